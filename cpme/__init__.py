@@ -1,0 +1,1 @@
+"""Conformal prediction for regression with error bars on x and y."""
