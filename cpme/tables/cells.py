@@ -1,0 +1,143 @@
+"""From the text of a cell to a number, whichever way the number was typed."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+
+BLANKS = frozenset(
+    {"", "-", "--", "---", "\u2013", "\u2014", ".", "...", "\u2026", "?", "\\nodata"}
+    | {"nan", "na", "n/a", "n.a.", "#n/a", "<na>", "null", "none", "missing", "indef"}
+)
+
+_PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)")
+_DECIMAL_COMMA = re.compile(r"[+-]?(\d*|[1-9]\d{0,2}(\.\d{3})+),\d+(e[+-]?\d+)?")
+_GROUPED_COMMA = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+_GROUPED_POINT = re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+")
+_GROUPED_SPACE = re.compile(r"[+-]?[1-9]\d{0,2}([ '\u2019]\d{3})+([.,]\d+)?")
+_FORTRAN = re.compile(r"[+-]?\d*\.\d*d[+-]?\d+")
+_SENTINEL = re.compile(r"-9+(\.9+)?|99+(\.9+)?|-12345?|-32768|-2147483648|-?1e\+[2-9]\d")
+
+
+class AmbiguousNumber(ValueError):
+    """A cell, such as 1,234, that nothing else in its table explains. Holds its position."""
+
+
+def tidy(cell: str) -> str:
+    """Spell a cell in lower-case ASCII digits and signs, without padding."""
+    if not cell.isascii():
+        if re.search(r"[\u00b2\u00b3\u00b9\u2070-\u209f]", cell):
+            return cell  # folding a superscript would turn ten squared into 102
+        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
+    cell = cell.strip().lower()
+    if _GROUPED_SPACE.fullmatch(cell):
+        return re.sub(r"[ '\u2019]", "", cell)
+    return cell.replace("d", "e") if _FORTRAN.fullmatch(cell) else cell
+
+
+def is_blank(cell: str) -> bool:
+    """Whether a cell is one of the usual ways to write "no value"."""
+    return cell.strip().lower() in BLANKS
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number in any convention.
+
+    >>> [is_number(cell) for cell in ("-1.5e3", "2,5", "1 234,5", "inf", "K2-18", "")]
+    [True, True, True, True, False, False]
+    """
+    cell = tidy(cell)
+    return any(
+        form.fullmatch(cell) for form in (_PLAIN, _DECIMAL_COMMA, _GROUPED_COMMA, _GROUPED_POINT)
+    )
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that some cell proves to be in use.
+
+    >>> decimal_marks(["1,234", "7"]), decimal_marks(["1,234", "0,5"])
+    (set(), {','})
+    """
+    marks = set()
+    for cell in {tidy(cell) for cell in cells if "," in cell or "." in cell}:
+        as_point = _PLAIN.fullmatch(cell) or _GROUPED_COMMA.fullmatch(cell)
+        as_comma = _DECIMAL_COMMA.fullmatch(cell) or _GROUPED_POINT.fullmatch(cell)
+        if bool(as_point) != bool(as_comma):
+            marks.add("." if as_point else ",")
+    return marks
+
+
+def parse_numbers(cells: np.ndarray, decimal: str | None) -> tuple[np.ndarray, np.ndarray]:
+    """Read a column of strings: its values, and a mask of cells neither number nor blank.
+
+    `decimal` is the mark that the rest of the table uses, if it uses only one.
+    """
+    values = np.full(len(cells), np.nan)
+    unreadable = np.zeros(len(cells), bool)
+    filled = np.flatnonzero(cells != "")
+    if decimal != "," and "_" not in "".join(cells[filled]):  # float() takes 1_0 for ten
+        try:
+            values[filled] = cells[filled].astype(float)
+            return values, unreadable
+        except ValueError:
+            pass
+    marks = decimal_marks(set(cells[filled]))
+    known: dict[str, float | None] = {}
+    for i in filled:
+        if cells[i] not in known:
+            try:
+                known[cells[i]] = _parse(tidy(cells[i]), marks, decimal)
+            except AmbiguousNumber:
+                raise AmbiguousNumber(i) from None
+        value = known[cells[i]]
+        values[i], unreadable[i] = (np.nan, True) if value is None else (value, False)
+    return values, unreadable
+
+
+def _parse(cell: str, marks: set[str], decimal: str | None) -> float | None:
+    if cell in BLANKS:
+        return np.nan
+    as_point = as_comma = None
+    if _PLAIN.fullmatch(cell) or _GROUPED_COMMA.fullmatch(cell):
+        as_point = float(cell.replace(",", ""))
+    if _DECIMAL_COMMA.fullmatch(cell) or _GROUPED_POINT.fullmatch(cell):
+        as_comma = float(cell.replace(".", "").replace(",", "."))
+    if as_point is None or as_comma is None:
+        return as_comma if as_point is None else as_point
+    if "." in cell:  # 1.234 is a thousand only if both its column and its table say so
+        if decimal != "," or "." in marks:
+            return as_point
+        if marks == {","}:
+            return as_comma
+    elif marks == {"."}:
+        return as_point
+    elif marks == {","} or (not marks and decimal == ","):
+        return as_comma
+    raise AmbiguousNumber
+
+
+def likely_markers(values: np.ndarray) -> list[float]:
+    """Values that look like stand-ins for a missing number: customary ones, far from the rest.
+
+    >>> likely_markers(np.array([2.1, 2.4, -999.0, 1.9])), likely_markers(np.arange(90.0, 100))
+    ([-999.0], [])
+    """
+    distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
+    ends = {*distinct[:3], *distinct[-3:]}
+    suspects = [v for v in sorted(ends) if _SENTINEL.fullmatch(f"{v:.10g}")]
+    rest = distinct[~np.isin(distinct, suspects)]
+    if len(rest) < 2:
+        return []
+    span = rest[-1] - rest[0]
+    found = [
+        float(v)
+        for v in suspects
+        if max(rest[0] - v, v - rest[-1]) > 2 * span or (v < 0 <= rest[0] and len(rest) >= 10)
+    ]
+    # 0 and -1 are ordinary numbers too: suspect a pile of them, apart from a measured quantity.
+    if len(rest) > 10 and rest[0] in (0, -1) and rest[1] > 0 and np.any(rest % 1):
+        piled = counts[distinct == rest[0]][0] >= max(3, 0.02 * counts.sum())
+        if piled and rest[1] - rest[0] > (np.quantile(rest[1:], 0.1) - rest[1]) / 2:
+            found.append(float(rest[0]) + 0.0)
+    return found
