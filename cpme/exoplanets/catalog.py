@@ -98,6 +98,7 @@ def load_catalog(
     default_only: bool = True,
     keep_controversial: bool = False,
     keep_limits: bool = False,
+    missing: Iterable[str | float] = (),
     where: Iterable[str] | str = (),
     refresh: bool = False,
 ) -> Catalog:
@@ -116,7 +117,8 @@ def load_catalog(
         keep_controversial: keep planets whose existence is disputed.
         keep_limits: keep values flagged as limits if they have error bars, as the paper does.
             This is for reproducing the paper: a limit is not a measurement.
-        where: further row filters, as for `cpme.tables.read_table`.
+        missing, where: markers of missing values and further row filters, as for
+            `cpme.tables.read_table`.
         refresh: download the table again.
     """
     if not max_mass > 0:
@@ -129,7 +131,7 @@ def load_catalog(
         path = archive_table(refresh)
     elif refresh:
         raise InputError("--refresh renews the downloaded catalogue; drop it or drop --catalog.")
-    table = read_table(path)
+    table = read_table(path, missing=missing)
     layout = _catalog_layout(table)
     sieve = _Sieve(table, layout)
 
@@ -238,7 +240,7 @@ def _snr(quantity: Measured) -> np.ndarray:
 
 
 def _repeats(names: np.ndarray, values: np.ndarray, snr: np.ndarray, source: str) -> np.ndarray:
-    """All rows of a planet but the most precise. Rows are one planet by name or by all values."""
+    """All rows of a planet but the most precise. Rows without a name go by their values."""
     if (names == "").any():
         warnings.warn(
             f"{source}: {(names == '').sum()} planets have no name, so cpme cannot tell by name "
@@ -249,7 +251,7 @@ def _repeats(names: np.ndarray, values: np.ndarray, snr: np.ndarray, source: str
     repeats = np.zeros(len(names), bool)
     seen: set[str | bytes] = set()
     for i in np.argsort(-snr, kind="stable"):
-        marks: set[str | bytes] = {name_key(names[i]), values[i].tobytes()}
-        repeats[i] = not seen.isdisjoint(marks)
-        seen |= marks - {""}
+        planet = name_key(names[i]) or values[i].tobytes()
+        repeats[i] = planet in seen
+        seen.add(planet)
     return repeats
