@@ -1,0 +1,93 @@
+"""Points together with their features, computed once for all the fits that use them.
+
+A fit runs over a tuple of such blocks and only ever adds them up. With the training points in
+one block and a new point in another, the training features are shared by a whole batch, while
+the fit still treats all n + 1 points alike.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import reduce
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from cpme.kernels.design import Design, edges
+from cpme.kernels.linalg import Columns, dot, negligible
+from cpme.kernels.records import Points
+
+
+class Rows(NamedTuple):
+    """One block of points."""
+
+    points: Points
+    features: Columns  # (n, p)
+    slopes: tuple[Columns, ...]  # for each covariate, (n, p)
+    ramps: Columns  # (n, m): 1, then for each covariate and region, x clipped to that region
+
+    @classmethod
+    def of(cls, design: Design, points: Points, shared: bool = False) -> "Rows":
+        """`shared` prepares the block for a batch of fits."""
+        slopes, ramps = [], [jnp.ones_like(points.x[:, :1])]
+        for j, (term, mix) in enumerate(zip(design.terms, design.split(design.mix), strict=True)):
+            x = points.x[:, j]
+            # An exact x needs no slope, and a user's basis may have none there.
+            slopes.append(dot(jnp.where(points.q[:, j, None] > 0, term.slopes(x), 0), mix))
+            ramps.append(jnp.clip(x[:, None], *edges(term.knots)) - term.anchors)
+        return cls(
+            points,
+            Columns.of(dot(design.unmixed(points.x), design.mix), shared),
+            tuple(Columns.of(slope, shared) for slope in slopes),
+            Columns.of(jnp.concatenate(ramps, axis=1), shared),
+        )
+
+    def without(self, index: Array) -> "Rows":
+        """The same block with one row hidden from the fit."""
+        keep = self.points.keep & (jnp.arange(len(self.points.y)) != index)
+        return self._replace(points=self.points._replace(keep=keep))
+
+    def kept(self, values: Any) -> Array:
+        """`values`, with zero for the hidden rows."""
+        return jnp.where(self.points.keep, values, jnp.zeros_like(self.points.y))
+
+    def residuals(self, beta: Array) -> Array:
+        return self.points.y - self.features.times(beta)
+
+    def normal_equations(self, weights: Array) -> tuple[Array, Array]:
+        """X' W X and X' W y."""
+        if self.features.pairs is None:
+            return self.features.gram(weights), self.features.sums(weights * self.points.y)
+        products = self.features.values * self.points.y[:, None]
+        return self.features.gram(weights), dot(weights, products)
+
+    def x_variance(self, beta: Array, q: Array) -> Array:
+        """The variance that x errors of variance `q` (n, d) add to a residual."""
+        tilt = self.points.tilt
+        return total(
+            (slope.times(beta) - (0 if tilt is None else tilt[:, j])) ** 2 * q[:, j]
+            for j, slope in enumerate(self.slopes)
+        )
+
+
+def total(parts: Iterable[Any], add: Callable[[Any, Any], Any] = jnp.add) -> Any:
+    """Add up arrays, or tuples of arrays."""
+    return reduce(lambda a, b: jax.tree.map(add, a, b), parts)
+
+
+def count(blocks: Sequence[Rows]) -> Array:
+    """The number of rows that a fit sees, as a float."""
+    return total(block.kept(1).sum() for block in blocks)
+
+
+def moments(blocks: Sequence[Rows], column: Callable[[Points], Array]) -> tuple[Array, Array]:
+    """The mean and the variance of a column over the rows that a fit sees."""
+    n = count(blocks)
+    mean = total(block.kept(column(block.points)).sum() for block in blocks) / n
+    return mean, total(b.kept((column(b.points) - mean) ** 2).sum() for b in blocks) / n
+
+
+def variance_floor(blocks: Sequence[Rows]) -> Array:
+    """A variance too small to matter, which keeps exact data from dividing by zero."""
+    _, variance = moments(blocks, lambda points: points.y)
+    return negligible(variance) * variance + jnp.finfo(variance.dtype).tiny ** 0.25
