@@ -1,0 +1,55 @@
+"""What every basis has in common: checked knots, and a well-scaled coordinate."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cpme.data import Floats, as_floats
+from cpme.errors import InputError
+from cpme.kernels.design import Term
+
+
+class Axis(NamedTuple):
+    """A basis made ready for one covariate. `term` is a function of (x - centre) / scale."""
+
+    term: Term
+    centre: float
+    scale: float
+    to_beta: Floats | None = None  # the term's coefficients -> (intercept, the basis's own)
+
+
+def checked_knots(knots: Any, name: str = "knots") -> tuple[float, ...]:
+    """Finite, distinct values, in increasing order."""
+    values = np.atleast_1d(as_floats(() if knots is None else knots, name))
+    if values.ndim != 1 or not np.isfinite(values).all():
+        raise InputError(f"{name} must be a flat list of finite numbers, not {knots!r}.")
+    values = np.sort(values)
+    if len(repeated := values[1:][np.diff(values) == 0]):
+        raise InputError(f"{name} holds {repeated[0]:g} more than once. List each value once.")
+    return tuple(values.tolist())
+
+
+def checked_bounds(bounds: Any) -> tuple[float, float] | None:
+    """None, or two distinct values in increasing order."""
+    if bounds is None:
+        return None
+    values = checked_knots(bounds, "bounds")
+    if len(values) != 2:
+        raise InputError(f"bounds must be (lowest x, highest x) or None, not {bounds!r}.")
+    return values
+
+
+def centre_and_scale(x: Floats, bounds: tuple[float, float] | None = None) -> tuple[float, float]:
+    """What maps the bounds, or else the range of x, to [-1, 1]."""
+    low, high = bounds or (float(x.min()), float(x.max()))
+    return (low + high) / 2, (high - low) / 2 or 1.0
+
+
+def require_points_around(knots: tuple[float, ...], x: Floats) -> None:
+    """A knot with no point beyond it leaves a coefficient undetermined."""
+    if outside := [knot for knot in knots if not x.min() < knot < x.max()]:
+        raise InputError(
+            f"No training point lies beyond knot {', '.join(f'{knot:g}' for knot in outside)}: "
+            f"x runs from {x.min():g} to {x.max():g}. Remove the knot, or check that the knots "
+            "are in the units of x."
+        )

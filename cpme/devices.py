@@ -1,0 +1,139 @@
+"""Where the kernels run, and in batches of what size."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from cpme.errors import InputError, one_of, whole_number
+from cpme.kernels.design import Custom, Design
+
+Progress = Callable[[int, int], None]
+Index = NDArray[np.intp]
+
+_CPU_ELEMENTS = 2**16  # rows times fits in one batch: its arrays then stay in a core's cache
+_ARRAYS_PER_FIT = 48  # a generous count of the arrays of one row's worth that a fit keeps alive
+_MOST_THREADS = 8
+
+
+def _find(device: Any) -> Any:
+    if device is None:
+        chosen = jax.config.jax_default_device
+        return jax.devices()[0] if chosen is None else _find(chosen)
+    if isinstance(device, jax.Device):
+        return device
+    platform, _, number = str(device).lower().partition(":")
+    try:
+        if platform and (number or "0").isdigit():
+            return jax.devices(platform)[int(number or 0)]
+    except (RuntimeError, IndexError):
+        pass
+    present = ", ".join(f"{found.platform}:{found.id}" for found in jax.devices())
+    raise InputError(
+        f"JAX has no device {device!r}; it sees {present}. Choose one of those, or for an "
+        "NVIDIA GPU install cpme's `cuda` extra."
+    )
+
+
+def search_cost(design: Design) -> int:
+    """Roughly how many values the search for one latent x holds, relative to a linear spline."""
+    return max(
+        32 * (1 + term.size)
+        if isinstance(term, Custom)
+        else 1 + (term.degree > 1) * term.degree * len(term.anchors)
+        for term in design.terms
+    )
+
+
+@dataclass
+class Machine:
+    """A device and a precision, and the means to run batches there."""
+
+    device: Any
+    dtype: np.dtype
+    chunk_size: int | None
+    _compiled: set[str] = field(default_factory=set)
+
+    @classmethod
+    def of(
+        cls, device: Any = None, precision: str = "float64", chunk_size: int | None = None
+    ) -> "Machine":
+        one_of("precision", precision, ("float64", "float32"))
+        if chunk_size is not None:
+            chunk_size = whole_number("chunk_size", chunk_size, least=1)
+        return cls(_find(device), np.dtype(precision), chunk_size)
+
+    @property
+    def is_cpu(self) -> bool:
+        return self.device.platform == "cpu"
+
+    @property
+    def threads(self) -> int:
+        """Batches in flight: one for each core, or two so that an accelerator never waits."""
+        if not self.is_cpu:
+            return 2
+        affinity = getattr(os, "sched_getaffinity", None)
+        return min(_MOST_THREADS, len(affinity(0)) if affinity else os.cpu_count() or 1)
+
+    def fits_at_once(self, rows: int, cost: int = 1) -> int:
+        """How many fits of this many rows to put in one batch."""
+        if self.chunk_size is not None:
+            return self.chunk_size
+        if self.is_cpu:
+            fits = min(max(_CPU_ELEMENTS // rows, 16) // cost, 256)
+        else:
+            memory = (self.device.memory_stats() or {}).get("bytes_limit", 2**32) // 4
+            fits = min(memory // (rows * cost * _ARRAYS_PER_FIT * self.dtype.itemsize), 2**14)
+        return 2 ** (max(fits, 1).bit_length() - 1)
+
+    def cast(self, tree: Any) -> Any:
+        """NumPy arrays, with floats in the working precision."""
+        return jax.tree.map(
+            lambda a: a.astype(self.dtype, copy=False) if a.dtype.kind == "f" else a,
+            jax.tree.map(np.asarray, tree),
+        )
+
+    def put(self, tree: Any) -> Any:
+        """Copy to the device what every batch shares."""
+        with jax.enable_x64(True):
+            return jax.device_put(self.cast(tree), self.device)
+
+    def run(
+        self,
+        name: str,
+        batch: Callable[[Index], Any],
+        total: int,
+        width: int,
+        progress: Progress | None = None,
+    ) -> Any:
+        """Call `batch` on the indices 0 to `total`, `width` at a time, and join the results.
+
+        The last batch is padded, so `batch` sees one shape and compiles once. The work runs on
+        other threads, which keeps every core busy and lets Ctrl-C reach the caller at once.
+        """
+
+        def work(start: int) -> Any:
+            with jax.enable_x64(True):
+                result = batch(np.minimum(np.arange(start, start + width), total - 1))
+                return jax.tree.map(lambda field: np.asarray(field)[: total - start], result)
+
+        starts, parts = range(0, total, width), []
+        pool = ThreadPoolExecutor(self.threads)
+        try:
+            futures = [pool.submit(work, 0)]
+            if name not in self._compiled:  # or every thread would compile it
+                futures[0].result()
+                self._compiled.add(name)
+            futures += [pool.submit(work, start) for start in starts[1:]]
+            for start, future in zip(starts, futures, strict=True):
+                parts.append(future.result())
+                if progress is not None:
+                    progress(min(start + width, total), total)
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+        return jax.tree.map(lambda *fields: np.concatenate(fields), *parts)

@@ -1,0 +1,114 @@
+"""Knots learned from data."""
+
+from dataclasses import replace
+
+import jax
+import numpy as np
+
+from cpme.bases import BSpline, Spline
+from cpme.data import Data, Floats
+from cpme.devices import Machine
+from cpme.errors import InputError, whole_number
+from cpme.frame import Frame, padded
+from cpme.kernels.records import Points
+from cpme.model import Model, bases_for
+
+_CANDIDATES = 20  # quantiles of x tried for each further knot
+_PARAMETERS_PER_KNOT = 3  # its place, its coefficient, and a change in the scatter
+
+
+def _best_by_count(
+    points: Points, degree: int, most: int, slots: int
+) -> list[tuple[Floats, float]]:
+    """The best knots found for each count from 0, and their loss: add one, then drop one."""
+    from cpme.kernels import knots as kernel  # optax is slow to import
+
+    shared = Machine.of().put(padded(points))
+
+    def descend(knots: Floats, steps: int) -> tuple[Floats, float]:
+        filled = np.r_[knots, np.full(slots - len(knots), kernel.UNUSED)]
+        with jax.enable_x64(True):
+            found, loss = kernel.descend(filled, shared, np.int32(steps), degree)
+            return np.asarray(found)[: len(knots)], float(loss)
+
+    def polished(starts: list[Floats]) -> tuple[Floats, float]:
+        return descend(min(starts, key=lambda knots: descend(knots, 1)[1]), kernel.STEPS)
+
+    places = np.quantile(points.x[:, 0], (np.arange(_CANDIDATES) + 0.5) / _CANDIDATES)
+    best = [descend(np.zeros(0), 1)]
+    while len(best) <= most:
+        more = polished([np.append(best[-1][0], place) for place in places])
+        if not np.isfinite(more[1]):
+            break
+        best.append(more)
+    for count in reversed(range(1, len(best) - 1)):
+        fewer = polished([np.delete(best[count + 1][0], i) for i in range(count + 1)])
+        best[count] = min(best[count], fewer, key=lambda found: found[1])
+    return best
+
+
+def fit_knots(
+    data: Data, *, degree: int = 1, n_knots: int | None = None, max_knots: int = 5
+) -> Spline:
+    """Learn a spline's knots by maximising the pooled likelihood.
+
+    Their number is `n_knots`, or else the one up to `max_knots` with the lowest Bayesian
+    information criterion. Every region keeps at least `degree` + 4 points.
+
+    Knots learned from the training points void the guarantee of `predict` on those same points.
+    Learn them on other points, or use `Spline(knots="auto")`, which sets some aside.
+
+    >>> x = np.linspace(0, 10, 60)
+    >>> spline = fit_knots(Data(x, np.abs(x - 4) + 0.01 * np.sin(90 * x)))
+    >>> [round(knot, 1) for knot in spline.knots]
+    [4.0]
+    """
+    if not isinstance(data, Data) or data.covariates.shape[1] != 1:
+        raise InputError(
+            'fit_knots takes a Data with one covariate; for several, use Spline(knots="auto").'
+        )
+    degree, max_knots = whole_number("degree", degree, 1), whole_number("max_knots", max_knots, 0)
+    most = max_knots if n_knots is None else whole_number("n_knots", n_knots, 0) + 1
+    frame = Frame.of(Model(Spline(degree=degree)), data)
+    best = _best_by_count(frame.points(data), degree, most, slots=max(most, max_knots, 1))
+    if n_knots is None:
+        price = _PARAMETERS_PER_KNOT * np.log(len(data)) / 2
+        n_knots = int(np.argmin([loss + price * len(knots) for knots, loss in best]))
+    elif n_knots >= len(best):
+        raise InputError(
+            f"These {len(data)} points leave room for only {len(best) - 1} knots, not {n_knots}. "
+            "Ask for fewer, or add points."
+        )
+    axis = frame.axes[0]
+    return Spline((axis.centre + axis.scale * best[n_knots][0]).tolist(), degree)
+
+
+def wants_knots(model: Model) -> bool:
+    """Whether any basis has `knots="auto"`."""
+    return any(basis.knots == "auto" for basis in model.bases)
+
+
+def _alone(model: Model, data: Data, column: int) -> Data:
+    """One covariate against y less the other covariates' least-squares terms."""
+    frame = Frame.of(model, data)
+    features, points = frame.features(data), frame.points(data)
+    own = frame.design.mix @ np.linalg.lstsq(features, points.y)[0]
+    frame.design.split(own)[column][:] = 0
+    others = frame.unscaled(features @ np.linalg.solve(frame.design.mix, own))
+    x_err = data.x_err and tuple(bar.reshape(points.x.shape)[:, column] for bar in data.x_err)
+    return Data(data.covariates[:, column], data.y - others, x_err, data.y_err)
+
+
+def with_knots(model: Model, data: Data) -> Model:
+    """The model with each `knots="auto"` learned from `data`, one covariate after another."""
+    if not wants_knots(model):
+        return model
+    asked = bases_for(model, data.covariates.shape[1])
+    auto = {
+        j: b for j, b in enumerate(asked) if isinstance(b, Spline | BSpline) and b.knots == "auto"
+    }
+    bases = [replace(auto[j], knots=()) if j in auto else basis for j, basis in enumerate(asked)]
+    for j, basis in auto.items():
+        alone = data if len(bases) == 1 else _alone(Model(bases), data, j)
+        bases[j] = replace(basis, knots=fit_knots(alone, degree=basis.degree).knots)
+    return replace(model, basis=bases[0] if len(bases) == 1 else tuple(bases))
