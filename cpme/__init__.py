@@ -1,1 +1,62 @@
-"""Conformal prediction for regression with error bars on x and y."""
+"""Prediction intervals with finite-sample coverage for regression with error bars on x and y."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cpme.bases import Basis, Bernstein, BSpline, Legendre, Spline
+    from cpme.checking import CheckReport, check
+    from cpme.conformal import PredictionSets, p_values, predict
+    from cpme.data import Data
+    from cpme.errors import CpmeWarning, InputError
+    from cpme.fitting import Fit, fit
+    from cpme.knots import fit_knots
+    from cpme.model import Model
+
+__all__ = [
+    "BSpline",
+    "Basis",
+    "Bernstein",
+    "CheckReport",
+    "CpmeWarning",
+    "Data",
+    "Fit",
+    "InputError",
+    "Legendre",
+    "Model",
+    "PredictionSets",
+    "Spline",
+    "check",
+    "fit",
+    "fit_knots",
+    "p_values",
+    "predict",
+]
+
+# Names are imported on first use, so that `cpme --help` does not wait for JAX.
+_HOMES = {
+    "bases": ("Basis", "Bernstein", "BSpline", "Legendre", "Spline"),
+    "checking": ("CheckReport", "check"),
+    "conformal": ("PredictionSets", "p_values", "predict"),
+    "data": ("Data",),
+    "errors": ("CpmeWarning", "InputError"),
+    "fitting": ("Fit", "fit"),
+    "knots": ("fit_knots",),
+    "model": ("Model",),
+}
+_SUBPACKAGES = ("conformal", "exoplanets", "kernels", "plots", "sklearn", "studies", "tables")
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"cpme.{home}"), name)
+    if name in _SUBPACKAGES:
+        return import_module(f"cpme.{name}")
+    if name == "__version__":
+        return import_module("importlib.metadata").version("cpme")
+    raise AttributeError(f"module 'cpme' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_SUBPACKAGES]

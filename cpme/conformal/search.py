@@ -1,0 +1,136 @@
+"""Find where gap functions change sign: scan, look into dips, then refine every crossing.
+
+Positions are in units of a point's own scale from its estimate. Everything is vectorised over
+points, sides and levels, so that each round is one batched evaluation.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cpme.data import Floats
+from cpme.devices import Index
+
+Gaps = Callable[[Index, Floats], Floats]  # (point, position) -> (lanes, sides, levels)
+
+_FAR = np.array([1e4, 1e8])
+_OUTWARD = {
+    "pooled": np.array([0.7, 1.4, 2.0, 2.7, 3.5, 5.0, 8.0, 16.0, 50.0, 300.0]),
+    # The paper's score is not monotonic in the residual, and jumps with the latent x.
+    "paper": np.sinh(np.r_[np.arange(1, 33) / 8, np.arange(9, 17) / 2]),
+}
+_DIP_ROUNDS = 3
+_TOLERANCE = {8: 1e-6, 4: 1e-4}  # by the size of a float in bytes
+
+
+class Crossings(NamedTuple):
+    """Where each side's set begins (+1) and ends (-1). Infinite positions included."""
+
+    point: Index
+    level: Index
+    position: Floats
+    step: NDArray[np.int_]
+
+
+def scan_positions(score: str, dtype: np.dtype, resolution: int) -> Floats:
+    """The first candidates, with each cell cut into `resolution` parts."""
+    outward = np.r_[0, _OUTWARD[score], _FAR if dtype.itemsize == 8 else _FAR[:1]]
+    steps = np.arange(1, (len(outward) - 1) * resolution + 1) / resolution
+    outward = np.sinh(np.interp(steps, np.arange(len(outward)), np.arcsinh(outward)))
+    return np.r_[-outward[::-1], 0, outward]
+
+
+def _middle(a: Floats, b: Floats) -> Floats:
+    """Arithmetic near the estimate and geometric far from it."""
+    return np.sinh((np.arcsinh(a) + np.arcsinh(b)) / 2)
+
+
+def _dips(point: Index, position: Floats, gap: Floats) -> NDArray[np.bool_]:
+    """The cells in which a gap as steep as in a neighbouring cell could touch zero and return."""
+    cell = (point[1:] == point[:-1])[:, None, None]
+    length = np.diff(np.arcsinh(position))[:, None, None]
+    squashed = np.where(np.isfinite(gap), np.arcsinh(gap), np.nan)
+    slope = np.nan_to_num(np.where(cell, np.abs(np.diff(squashed, axis=0)) / length, 0))
+    slope = np.pad(slope, ((1, 1), (0, 0), (0, 0)))
+    reachable = np.abs(squashed[1:] + squashed[:-1]) < np.maximum(slope[2:], slope[:-2]) * length
+    return (cell & reachable & ((gap[1:] >= 0) == (gap[:-1] >= 0))).any(axis=(1, 2))
+
+
+def _refine(
+    gap_at: Callable[[Index, Floats], Floats], ends: Floats, values: Floats, tolerance: float
+) -> Floats:
+    """Close brackets (2, k), inner end first, by secant steps, or halving when those stall.
+
+    Returns the outer ends, so that a set is never made too small.
+    """
+    last, last_values = ends.copy(), values.copy()
+    trusted = np.ones(ends.shape[1], bool)
+    while True:
+        low, high = ends.min(axis=0), ends.max(axis=0)
+        allowed = tolerance * np.maximum(1, np.abs(ends).min(axis=0))
+        (active,) = np.nonzero(high - low > allowed)
+        if not len(active):
+            return ends[1]
+        with np.errstate(all="ignore"):
+            trial = last[1] - last_values[1] * (last[1] - last[0]) / (
+                last_values[1] - last_values[0]
+            )
+        trial = np.where(trusted & (low <= trial) & (trial <= high), trial, _middle(low, high))
+        # Keeping clear of the ends makes the step after a converged one land on the far side.
+        trial = np.clip(trial, low + 0.9 * allowed, high - 0.9 * allowed)[active]
+        value = gap_at(active, trial)
+        trusted[active] = np.abs(value) < np.abs(last_values[:, active]).min(axis=0) / 2
+        ends[(value < 0).astype(int), active] = trial
+        nearer = np.abs(last_values[:, active]).argmin(axis=0)
+        last[:, active] = last[nearer, active], trial
+        last_values[:, active] = last_values[nearer, active], value
+
+
+def find_crossings(gaps: Gaps, points: Index, scan: Floats, dtype: np.dtype) -> Crossings:
+    """Every change of sign that the scan reveals. Beyond its ends, none is assumed."""
+    # Lanes at one position take about as many iterations, so they are batched together.
+    point, position = np.tile(points, len(scan)), np.repeat(scan, len(points))
+    gap = gaps(point, position)
+    for remaining in reversed(range(_DIP_ROUNDS + 1)):
+        order = np.lexsort((position, point))
+        point, position, gap = point[order], position[order], gap[order]
+        (cells,) = np.nonzero(_dips(point, position, gap))
+        if not remaining or not len(cells):
+            break
+        extra = point[cells], _middle(position[cells], position[cells + 1])
+        point, position = np.r_[point, extra[0]], np.r_[position, extra[1]]
+        gap = np.concatenate([gap, gaps(*extra)])
+
+    inside, same = gap >= 0, point[1:] == point[:-1]
+    cell, side, level = np.nonzero(same[:, None, None] & (inside[1:] != inside[:-1]))
+    entering = inside[cell + 1, side, level]
+    bracket = np.stack([cell + entering, cell + ~entering])
+
+    def gap_at(which: Index, trial: Floats) -> Floats:
+        return gaps(point[cell[which]], trial)[np.arange(len(which)), side[which], level[which]]
+
+    found = _refine(
+        gap_at, position[bracket], gap[bracket, side, level], _TOLERANCE[dtype.itemsize]
+    )
+    parts = [Crossings(point[cell], level, found, np.where(entering, 1, -1))]
+    for edge, step in ((np.r_[True, ~same], 1), (np.r_[~same, True], -1)):
+        sample, _, level = np.nonzero(edge[:, None, None] & inside)
+        steps = np.full(len(level), step)
+        parts.append(Crossings(point[sample], level, -np.inf * steps, steps))
+    return join(parts)
+
+
+def join(parts: list[Crossings]) -> Crossings:
+    """Concatenate."""
+    return Crossings(*(np.concatenate(fields) for fields in zip(*parts, strict=True)))
+
+
+def intersect(crossings: Crossings, sides: int, levels: int) -> tuple[Index, Floats]:
+    """The pieces in which all sides agree: each one's point * levels + level, and its ends."""
+    owner = crossings.point * levels + crossings.level
+    order = np.lexsort((crossings.position, owner))
+    (start,) = np.nonzero(np.cumsum(crossings.step[order]) == sides)
+    position = crossings.position[order]
+    return owner[order][start], np.c_[position[start], position[start + 1]]
