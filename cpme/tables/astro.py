@@ -28,7 +28,7 @@ def text_format(text: str) -> str | None:
     if re.search(r"^Byte-by-byte Description", text[:20000], re.MULTILINE | re.IGNORECASE):
         return "MRT"
     # Keywords behind backslashes, names between bars, and then rows without bars.
-    return "IPAC" if re.match(r"(\\.*\n|[ \t]*\n)*+(\|.*\|[ \t]*\n)++(?!\s*\|)", text) else None
+    return "IPAC" if re.match(r"(\\.*\n|[ \t]*\n)*+(\|.*\|[ \t]*\n)++\s*[^|\s]", text) else None
 
 
 def read_astro(content: bytes | str, kind: str, source: str) -> Table:

@@ -100,6 +100,8 @@ def _tally(row: list[str], numeric: list[int]) -> tuple[int, int]:
 
 
 def _is_units(row: list[str], numeric: list[int]) -> bool:
+    if all(cell.strip() in ("", "-") for cell in row):
+        return True
     cells = [row[j].strip() for j in numeric if j < len(row) and not is_blank(row[j])]
     like_units = sum(bool(_UNIT.fullmatch(cell)) for cell in cells)
     return 2 * like_units > len(cells) and not any(map(is_number, cells))

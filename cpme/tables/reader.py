@@ -3,7 +3,8 @@
 import json
 import os
 import re
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
@@ -11,7 +12,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from cpme.errors import InputError
+from cpme.errors import CpmeWarning, InputError
 from cpme.tables.astro import binary_format, read_astro, text_format
 from cpme.tables.decoding import decode, read_bytes
 from cpme.tables.delimited import read_delimited
@@ -45,7 +46,7 @@ def read_table(
     else:
         table = parse_table(read_bytes(Path(path).expanduser()), os.fspath(path))
     markers = [missing] if isinstance(missing, str | int | float) else missing
-    table = replace(table, missing=(*table.missing, *(_marker(table, m) for m in markers)))
+    table = replace(table, missing=(*table.missing, *_place_markers(table, markers)))
     for condition in [where] if isinstance(where, str) else where:
         keep = passes(table, condition)
         if not keep.any():
@@ -73,9 +74,19 @@ def parse_table(content: bytes, source: str) -> Table:
     return read_delimited(text, source)
 
 
-def _marker(table: Table, marker: str | float) -> tuple[int | None, str]:
-    column, _, value = str(marker).rpartition("=")
-    return table.index(column) if column else None, value.strip()
+def _place_markers(
+    table: Table, markers: Iterable[str | float]
+) -> Iterator[tuple[int | None, str]]:
+    for marker in markers:
+        column, _, value = str(marker).rpartition("=")
+        if column and not table.has(column):  # no error: one list may serve several tables
+            warnings.warn(
+                f"{table.source} has no column {column!r}, so it ignores the marker {marker!r}.",
+                CpmeWarning,
+                stacklevel=3,
+            )
+        else:
+            yield table.index(column) if column else None, value.strip()
 
 
 def _from_json(text: str, source: str) -> Table:

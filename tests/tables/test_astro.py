@@ -1,0 +1,64 @@
+import sys
+
+import numpy as np
+import pytest
+
+from cpme.errors import InputError
+from cpme.tables import read_table
+
+FORMATS = ["fits", "votable", "ascii.ecsv", "ascii.ipac", "ascii.mrt"]
+MRT = f"""Title: Three made-up planets
+{"=" * 80}
+Byte-by-byte Description of file: table.txt
+{"-" * 80}
+   Bytes Format Units Label  Explanations
+{"-" * 80}
+   1-  6 A6     ---   name   Name
+       8 I1     ---   flag   A flag
+  10- 13 F4.2   km    radius ? Radius
+{"-" * 80}
+K2-1 b 1 2.10
+c#1    0
+d      1 0.25
+"""
+
+
+@pytest.fixture(params=FORMATS)
+def saved(request, tmp_path):
+    tables = pytest.importorskip("astropy.table")
+    table = tables.Table({"name": ["K2-1 b", "c#1", "d"], "flag": ["1", "0", "1"]})
+    table["radius"] = tables.MaskedColumn([2.1, 9, 0.25], mask=[0, 1, 0], dtype="f4", unit="km")
+    path = tmp_path / "misleading.csv"
+    if request.param == "ascii.mrt":  # astropy cannot write a masked column in this format
+        path.write_text(MRT)
+    else:
+        table.write(path, format=request.param)
+    return path
+
+
+def test_formats_are_told_by_content(saved):
+    table = read_table(saved)
+    assert list(table.text("name")) == ["K2-1 b", "c#1", "d"]
+    np.testing.assert_array_equal(table.numbers("radius"), [2.1, np.nan, 0.25])
+    assert table.unit("radius") == "km"
+    assert list(read_table(saved, where="flag==1").rows) == [1, 3]
+
+
+def test_without_astropy_the_extra_is_named(saved, monkeypatch):
+    monkeypatch.setitem(sys.modules, "astropy.table", None)
+    with pytest.raises(InputError, match=r"\[astro\]"):
+        read_table(saved)
+
+
+@pytest.mark.parametrize("saved", ["fits", "votable"], indirect=True)
+def test_a_cut_off_file_is_refused(saved):
+    content = saved.read_bytes()
+    saved.write_bytes(content[: 5770 if content.startswith(b"SIMPLE") else -120])
+    with pytest.raises(InputError, match="cannot be read"):
+        read_table(saved)
+
+
+def test_a_votable_never_makes_cpme_fetch_its_rows(read):
+    pytest.importorskip("astropy")
+    with pytest.raises(InputError, match="kept in another file"):
+        read('<VOTABLE><TABLE><DATA><BINARY><STREAM href="rows.bin"/></BINARY></DATA></TABLE>')
