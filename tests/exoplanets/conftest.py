@@ -1,0 +1,9 @@
+import pytest
+
+from cpme.exoplanets import load_catalog
+from tests.exoplanets.planets import made_up_planets
+
+
+@pytest.fixture(scope="session")
+def catalog():
+    return load_catalog(made_up_planets())
