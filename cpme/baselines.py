@@ -21,7 +21,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cpme.errors import InputError
+from cpme.errors import InputError, one_of
 
 if TYPE_CHECKING:
     from cpme.data import Data
@@ -66,17 +66,12 @@ def ignore_errors(
     `regions` holds a label for each training point and one for each new point; a new point is
     then ranked only among the training points that share its label.
     """
-    from cpme.bases import design_matrix
+    from cpme.frame import Frame
 
-    if train.y is None:
-        raise InputError("The training data have no y. Give it: Data(x, y).")
+    features = Frame.of(model, train).features
+    assert train.y is not None
     return least_squares_intervals(
-        design_matrix(model, train, train.x),
-        train.y,
-        design_matrix(model, train, new.x),
-        confidence,
-        tails=tails,
-        regions=regions,
+        features(train), train.y, features(new), confidence, tails=tails, regions=regions
     )
 
 
@@ -99,8 +94,7 @@ def least_squares_intervals(
     levels = np.asarray(confidence, dtype=float)
     if not np.all((levels > 0) & (levels < 1)):
         raise InputError(f"confidence must lie between 0 and 1, such as 0.95; got {confidence}.")
-    if tails not in _TAILS:
-        raise InputError(f"tails must be one of {', '.join(_TAILS)}; got {tails!r}.")
+    one_of("tails", tails, _TAILS)
     old, new, y = (np.asarray(values, dtype=float) for values in (design, new_design, y))
     if regions is None:
         regions = np.zeros(len(old)), np.zeros(len(new))

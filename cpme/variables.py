@@ -44,9 +44,6 @@ def named(variables: Sequence[Variable] | None, x: np.ndarray) -> tuple[Variable
 
 def bar_sizes(errors: tuple[np.ndarray, np.ndarray] | None, like: np.ndarray) -> np.ndarray:
     """One size for each pair of error bars: their root mean square, as in the fit."""
-    return np.zeros(like.shape) if errors is None else np.hypot(*errors) / np.sqrt(2)
-
-
-def columns(values: np.ndarray) -> np.ndarray:
-    """View (n,) or (n, d) values as (n, d)."""
-    return values[:, None] if values.ndim == 1 else values
+    return (
+        np.zeros(like.shape) if errors is None else np.hypot(*errors).reshape(like.shape) / 2**0.5
+    )

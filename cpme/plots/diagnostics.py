@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from cpme.plots.canvas import BLUE, GREY, ORANGE, VERMILION, axes_or_new, plain_text
-from cpme.variables import Variable, columns
+from cpme.variables import Variable
 
 if TYPE_CHECKING:
     from cpme.checking import CheckReport
@@ -60,7 +60,7 @@ def plot_residuals(report: CheckReport, *, ax: Axes | None = None) -> Axes:
     points = report.points[report.points["repeat"] == 0]
     *covariates, response = report.variables
     if len(covariates) == 1:
-        across, x = covariates[0], columns(report.data.x)[:, 0]
+        across, x = covariates[0], report.data.covariates[:, 0]
     else:
         across = Variable(f"estimate of {response.name}", response.log)
         x = points["estimate"].to_numpy()

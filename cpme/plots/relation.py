@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from cpme.errors import InputError
 from cpme.plots.canvas import GREY, axes_or_new, plain_text
 from cpme.plots.sets import plot_band
-from cpme.variables import Variable, bar_sizes, columns, named
+from cpme.variables import Variable, bar_sizes, named
 
 if TYPE_CHECKING:
     from cpme.data import Data
@@ -39,7 +39,7 @@ def plot_data(
     ax = axes_or_new(ax)
     if variables is not None:
         label_axes(ax, across, up)
-    x, x_bar = (columns(v)[:, covariate] for v in (data.x, bar_sizes(data.x_err, data.x)))
+    x, x_bar = data.covariates[:, covariate], bar_sizes(data.x_err, data.covariates)[:, covariate]
     y, y_bar = data.y, bar_sizes(data.y_err, data.y)
     crowd = min(1.0, (100 / max(len(x), 1)) ** 0.35)
     faint: dict[str, Any] = {"color": color, "rasterized": len(x) > 5000}
@@ -84,7 +84,7 @@ def plot_prediction(
     """
     from cpme import predict
 
-    if columns(train.x).shape[1] > 1 or (options.get("by_region") and train.group is not None):
+    if train.covariates.shape[1] > 1 or (options.get("by_region") and train.group is not None):
         raise InputError(
             "With several covariates, or sets by group, no one band follows x. "
             "Draw the sets of your new points with plot_sets."
