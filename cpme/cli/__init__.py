@@ -11,7 +11,11 @@ from typing import Annotated
 import typer
 
 from cpme.cli import process
-from cpme.cli.messages import plain_warnings, say
+from cpme.cli.check import check
+from cpme.cli.demo import demo
+from cpme.cli.mass import mass
+from cpme.cli.messages import as_flags, plain_warnings, say
+from cpme.cli.predict import predict
 from cpme.errors import InputError
 
 __all__ = ["main"]
@@ -21,6 +25,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(predict)
+app.command()(check)
+app.command()(mass)
+app.command()(demo)
 
 
 def _show_version(asked: bool) -> None:
@@ -49,7 +57,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
     except SystemExit as stop:
         return int(stop.code or 0)
     except InputError as error:
-        say(f"error: {error}")
+        say(f"error: {as_flags(str(error))}")
         return 2
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""

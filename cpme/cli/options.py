@@ -20,15 +20,15 @@ class Score(StrEnum):
 class Method(StrEnum):
     leverage = "leverage"
     refit = "refit"
-    split = "split"
+    split_ = "split"  # the bare name is a method of str
     jackknife = "jackknife+"
 
 
 class Tails(StrEnum):
     symmetric = "symmetric"
     equal = "equal"
-    upper = "upper"
-    lower = "lower"
+    upper_ = "upper"  # the bare names are methods of str
+    lower_ = "lower"
 
 
 class Precision(StrEnum):

@@ -53,6 +53,18 @@ def check_writable(path: Path, inputs: Iterable[Path]) -> None:
         raise InputError(f"Cannot write {path}: permission denied. Choose another place.")
 
 
+def check_folder(folder: Path, names: Iterable[str], inputs: Sequence[Path]) -> None:
+    """Refuse a folder, which need not exist yet, in which these files could not be written."""
+    nearest = next(path for path in [folder, *folder.absolute().parents] if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError(f"Cannot use {folder} as a folder: {nearest} is a file. Give another.")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"Cannot write in {folder}: permission denied. Choose another place.")
+    if nearest == folder:
+        for name in names:
+            check_writable(folder / name, inputs)
+
+
 def _same_file(one: Path, other: Path) -> bool:
     if one.exists() and other.exists():
         return one.samefile(other)

@@ -1,6 +1,7 @@
 import io
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -29,3 +30,28 @@ def cli(capsys, tmp_path, monkeypatch):
         return Result(status, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture
+def tables(tmp_path):
+    """train.csv (90 rows) and new.csv (10): a noisy power law, with spare columns."""
+    rng = np.random.default_rng(0)
+    x, u = 10 ** rng.uniform(0, 2, 100), rng.uniform(-1, 1, 100)
+    y = 3 * x**1.5 * 10 ** (0.1 * u + rng.normal(0, 0.1, 100))
+    frame = pd.DataFrame(
+        {
+            "name": [f"p{i}" for i in range(100)],
+            "x": x,
+            "dx": x * rng.uniform(0.02, 0.1, 100),
+            "y": y,
+            "up": y * rng.uniform(0.05, 0.2, 100),
+            "down": -y * rng.uniform(0.05, 0.2, 100),
+            "u": u,
+            "rho": rng.uniform(0, 0.8, 100),
+            "kind": ["a", "b"] * 50,
+        }
+    )
+    train, new = frame[:90].copy(), frame[90:].reset_index(drop=True)
+    train.to_csv(tmp_path / "train.csv", index=False)
+    new.to_csv(tmp_path / "new.csv", index=False)
+    return train, new

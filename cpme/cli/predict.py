@@ -1,0 +1,83 @@
+"""`cpme predict`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cpme.cli.flags import Flags, with_flags
+from cpme.cli.messages import say, warn
+from cpme.cli.options import TABLES, OutputOption, PlotOption
+from cpme.cli.output import check_outputs, write_table
+
+
+@with_flags
+def predict(
+    train: Annotated[Path, typer.Argument(metavar="TRAIN", help="Table of points with x and y.")],
+    new: Annotated[Path, typer.Argument(metavar="NEW", help="Table of points to predict.")],
+    flags: Flags,
+    output: OutputOption = None,
+    plot: PlotOption = None,
+    where_new: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--where-new",
+            metavar="TEST",
+            help="Predict and write only the rows of NEW that pass a test. May be repeated.",
+            rich_help_panel=TABLES,
+        ),
+    ] = None,
+) -> None:
+    """Predict y, with a set of guaranteed coverage, for every row of NEW.
+
+    Writes NEW with the columns estimate, lower, upper, pieces and note added.
+    """
+    check_outputs(output, plot, [train, new])
+
+    import pandas as pd
+
+    from cpme.cli.results import predict_rows, summarise
+    from cpme.cli.training import load_training
+    from cpme.tables import read_table
+
+    training = load_training(train, flags)
+    table = read_table(new, missing=flags.missing or (), where=where_new or ())
+    if train.is_file() and train.samefile(new) and set(table.rows) & set(training.rows):
+        warn("the new rows are also training rows, which flatters coverage. See `cpme check`.")
+    results = predict_rows(training, table, flags)
+
+    found = results.frame()
+    renamed = _make_room(list(table.frame.columns), list(found.columns))
+    for old, name in renamed.items():
+        warn(f"{table.source} already has a column {old}; it is kept as {name}.")
+    layout = results.rows.layout
+    named = [source.column for source in [*layout.x, layout.y]] + [layout.group]
+    shown = [table.name(c) for c in [1, *named] if c is not None and table.has(c)]
+    write_table(
+        pd.concat([table.frame.rename(columns=renamed), found], axis=1),
+        output,
+        show=[*(renamed.get(name, name) for name in dict.fromkeys(shown)), *found.columns],
+    )
+    summarise(results, flags)
+
+    if plot is not None:
+        from cpme.cli.figure import draw
+        from cpme.plots import save
+
+        save(draw(training, results, flags), plot)
+        say(f"Wrote {plot}")
+
+
+def _make_room(columns: list[str], added: list[str]) -> dict[str, str]:
+    """New names for the columns whose names the results need.
+
+    >>> _make_room(["note", "note_input", "x"], ["lower", "note"])
+    {'note': 'note_input_input'}
+    """
+    renamed = {}
+    for name in added:
+        if name in columns:
+            renamed[name] = name
+            while renamed[name] in columns:
+                renamed[name] += "_input"
+    return renamed
