@@ -1,7 +1,7 @@
 """What to fit: a basis for each covariate, and a score."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 
 from cpme.bases import AnyBasis, Spline
@@ -18,16 +18,17 @@ class Model:
         score: "pooled" estimates the intrinsic scatter from all the points. "paper" is the score
             of Giertych, Williams and Ghosh, whose sets are usually unbounded.
         tol: when the fit stops; by default 1e-4 for "pooled" and 1e-2 for "paper".
-        max_iter: the most iterations of one fit. Coverage depends on neither.
+        max_iter: the most iterations of one fit; by default 100, or 30 for "pooled" at its
+            default `tol`. Coverage depends on neither.
 
     >>> Model(Spline(knots=[10, 25])).bases
     (Spline(knots=(10.0, 25.0), degree=1),)
     """
 
-    basis: AnyBasis | Sequence[AnyBasis] = Spline()
+    basis: AnyBasis | Sequence[AnyBasis] = field(default_factory=Spline)
     score: str = "pooled"
     tol: float | None = None
-    max_iter: int = 100
+    max_iter: int | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.basis, list):
@@ -38,7 +39,8 @@ class Model:
                 f"one for each covariate, not {self.basis!r}."
             )
         one_of("score", self.score, DEFAULT_TOL)
-        whole_number("max_iter", self.max_iter, least=1)
+        if self.max_iter is not None:
+            object.__setattr__(self, "max_iter", whole_number("max_iter", self.max_iter, least=1))
         if self.tol is not None and not (
             isinstance(self.tol, Real) and 0 < self.tol < float("inf")
         ):
@@ -63,4 +65,4 @@ def bases_for(model: Model, covariates: int) -> tuple[AnyBasis, ...]:
 def settings_for(model: Model) -> Settings:
     """What the kernels need to know of the model."""
     tol = None if model.tol is None else float(model.tol)
-    return Settings(model.score, tol, int(model.max_iter))
+    return Settings(model.score, tol, model.max_iter)

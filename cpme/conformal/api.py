@@ -76,7 +76,10 @@ def p_values(
     warn_if_long(problem, len(scaled))
     point = np.repeat(np.arange(len(new)), shape[1])
     tally = method_for(problem, Levels()).tally(point, np.clip(scaled, -limit, limit), progress)
-    troubles = {notes.FAILED: tally.failed + tally.own_failed, notes.UNCONVERGED: tally.unconverged}
+    troubles = {
+        notes.FAILED: tally.failed + tally.own_failed,
+        notes.UNCONVERGED: notes.unsettled(tally),
+    }
     for text, count in troubles.items():
         if count.any():
             message = f"For {np.count_nonzero(count)} of {len(count)} p-values, {text}."

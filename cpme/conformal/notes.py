@@ -33,6 +33,11 @@ _UNBOUNDED = {
 }
 
 
+def unsettled(tally: Tally) -> NDArray[np.bool_]:
+    """The lanes with a fit at max_iter, bar those whose candidate is beyond every other point."""
+    return (tally.unconverged > 0) & (tally.strangers > 1) & (tally.strangers < tally.size)
+
+
 @dataclass
 class Diagnostics:
     """For each new point, the worst that happened over the candidates tried."""
@@ -51,7 +56,7 @@ class Diagnostics:
     def add(self, point: Index, tally: Tally) -> None:
         np.minimum.at(self.smallest, point, tally.size)
         self.failed[point[tally.failed > 0]] = True
-        self.unconverged[point[tally.unconverged > 0]] = True
+        self.unconverged[point[unsettled(tally)]] = True
         self.own_failed[point[tally.own_failed]] = True
 
 

@@ -15,9 +15,9 @@ from cpme.devices import Index
 
 Gaps = Callable[[Index, Floats], Floats]  # (point, position) -> (lanes, sides, levels)
 
-_FAR = np.array([1e4, 1e8])
+_FAR = {8: 1e6, 4: 1e4}  # the last probe, by the size of a float in bytes
 _OUTWARD = {
-    "pooled": np.array([0.7, 1.4, 2.0, 2.7, 3.5, 5.0, 8.0, 16.0, 50.0, 300.0]),
+    "pooled": np.array([0.7, 1.4, 2.0, 2.7, 3.5, 5.0, 8.0, 20.0, 200.0]),
     # The paper's score is not monotonic in the residual, and jumps with the latent x.
     "paper": np.sinh(np.r_[np.arange(1, 33) / 8, np.arange(9, 17) / 2]),
 }
@@ -36,7 +36,7 @@ class Crossings(NamedTuple):
 
 def scan_positions(score: str, dtype: np.dtype, resolution: int) -> Floats:
     """The first candidates, with each cell cut into `resolution` parts."""
-    outward = np.r_[0, _OUTWARD[score], _FAR if dtype.itemsize == 8 else _FAR[:1]]
+    outward = np.r_[0, _OUTWARD[score], _FAR[dtype.itemsize]]
     steps = np.arange(1, (len(outward) - 1) * resolution + 1) / resolution
     outward = np.sinh(np.interp(steps, np.arange(len(outward)), np.arcsinh(outward)))
     return np.r_[-outward[::-1], 0, outward]

@@ -93,7 +93,7 @@ class PredictionSets:
         return values
 
     def contains(self, y: ArrayLike) -> NDArray[np.bool_]:
-        """Whether each set, and not just its hull, holds its y: (n,), or (n, m) for m values each."""
+        """Whether each set, not just its hull, holds its y: (n,), or (n, m) for m each."""
         values, levels = self._per_point(y, 2), np.size(self.confidence)
         mine = values[self._owner // levels].T
         inside = np.zeros((len(self._counts), *values.shape[1:]), bool)

@@ -78,7 +78,7 @@ def _solve(
 
     s = [block.points.w + 1 for block in blocks]
     end, iterations, status = iterate(
-        step, _State(beta, s, s, gram, jnp.array(True)), settings.max_iter
+        step, _State(beta, s, s, gram, jnp.array(True)), settings.most_iterations
     )
     status = jnp.where(end.full_rank, status, Status.FAILED)
     return Solution(end.beta, end.covariance, floor, None, iterations, status), end.weights

@@ -26,6 +26,11 @@ _LEVEL_SD = 6.0  # on the overall scatter, about that of ordinary least squares
 _CHANGE_SD = 0.7  # on the change of the scatter across one region
 _TRUST_SD = 1.0  # on the factor that multiplies the quoted errors
 _LONGEST_STEP = 2.0
+# After this many iterations the steps shrink, which ends the cycles that a wild outlier can start.
+_FULL_STEPS = 12
+# No fitted variance falls far below this share of the squared mean residual, which keeps the
+# weights within what the normal equations can bear.
+_DYNAMIC_RANGE = 1e-5
 # An x error cannot move a point by more than x varies: q saturates at this share of var(x).
 _Q_LIMIT = 0.5
 
@@ -33,7 +38,8 @@ _Q_LIMIT = 0.5
 class _State(NamedTuple):
     theta: Array  # (m + 1,) the standardised tau, then log trust
     slope_beta: Array  # the beta whose slopes enter eta
-    gain: Array  # the share of the next step to take
+    gain: Array  # falls from 1 to 0 as the steps become negligible
+    steps: Array
     beta: Array  # weighted least squares at that eta
     covariance: Array
     full_rank: Array
@@ -102,8 +108,10 @@ def _solve(blocks: Sequence[Rows], settings: Settings) -> tuple[Solution, Array]
     covariates = range(len(blocks[0].slopes))
     spreads = [moments(blocks, lambda p, j=j: p.x[:, j])[1] for j in covariates]  # type: ignore[misc]
     beta, _, inverse, full_rank = _least_squares(blocks, [block.kept(1) for block in blocks])
-    variance = total(block.kept(block.residuals(beta) ** 2).sum() for block in blocks) / n
-    level = jnp.zeros_like(low).at[0].set(jnp.log(variance / 2 + floor))
+    # The mean absolute residual, unlike the mean square, is a good start beside a wild outlier.
+    variance = (total(b.kept(jnp.abs(b.residuals(beta))).sum() for b in blocks) / n) ** 2
+    floor += _DYNAMIC_RANGE * variance
+    level = jnp.zeros_like(low).at[0].set(jnp.log(variance + floor))
 
     def scatter_at(theta: Array) -> Scatter:
         tau = level + dot(standardise, theta[:-1])
@@ -124,13 +132,14 @@ def _solve(blocks: Sequence[Rows], settings: Settings) -> tuple[Solution, Array]
         # The last steps fade out, and do not stop at a threshold, so that the fit is
         # continuous in the data and a prediction set gains no spurious sliver at its ends.
         gain = jnp.maximum(state.gain - jnp.clip(2 - change / settings.tolerance, 0, 1), 0)
-        theta, slope_beta = state.theta + gain * move, state.slope_beta + gain * shift
-        return _State(theta, slope_beta, gain, beta, inverse * scatter.trust, full_rank), gain
+        share = gain * jnp.minimum(1, _FULL_STEPS / state.steps)
+        theta, slope_beta = state.theta + share * move, state.slope_beta + share * shift
+        fitted = beta, inverse * scatter.trust, full_rank
+        return _State(theta, slope_beta, gain, state.steps + 1, *fitted), gain
 
-    start = _State(
-        jnp.zeros(len(low) + 1, n.dtype), beta, jnp.ones_like(n), beta, inverse, full_rank
-    )
-    end, iterations, status = iterate(step, start, settings.max_iter)
+    one = jnp.ones_like(n)
+    start = _State(jnp.zeros(len(low) + 1, n.dtype), beta, one, one, beta, inverse, full_rank)
+    end, iterations, status = iterate(step, start, settings.most_iterations)
     status = jnp.where(end.full_rank, status, Status.FAILED)
     solution = Solution(end.beta, end.covariance, floor, scatter_at(end.theta), iterations, status)
     return solution, end.slope_beta

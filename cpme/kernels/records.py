@@ -56,12 +56,21 @@ class Settings:
 
     score: str = "pooled"
     tol: float | None = None
-    max_iter: int = 100
+    max_iter: int | None = None
 
     @property
     def tolerance(self) -> float:
         """`tol`, or the score's default."""
         return DEFAULT_TOL[self.score] if self.tol is None else self.tol
+
+    @property
+    def most_iterations(self) -> int:
+        """`max_iter`, or the default.
+
+        At its default tolerance a pooled fit takes about five iterations. Only an absurd
+        candidate needs many more, and it would hold up its whole batch.
+        """
+        return self.max_iter or (30 if self.score == "pooled" and self.tol is None else 100)
 
 
 class Scatter(NamedTuple):
