@@ -41,7 +41,7 @@ def mass(
     table: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[TABLE]",
+            metavar="TABLE",
             help="Candidates: a PS, TOI or KOI table, or any table with a radius column.",
         ),
     ] = None,

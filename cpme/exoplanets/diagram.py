@@ -56,7 +56,7 @@ def draw(result: "MassPredictions", ax: Axes | None) -> Axes:
     ax.xaxis.set_major_formatter(plain)
     ax.xaxis.set_minor_formatter(NullFormatter())
     ax.yaxis.set_major_formatter(plain)
-    ax.legend(loc="upper left", frameon=False, fontsize="small")
+    ax.legend(loc="lower right", framealpha=0.95, edgecolor="none", fontsize="small")
     return ax
 
 
@@ -79,14 +79,13 @@ def _draw_bands(result: "MassPredictions", ax: Axes) -> None:
     grid = np.unique(np.concatenate([span, knots, knots * (1 + 1e-6)]))  # a band may jump there
     typical = float(np.median(np.hypot(*catalog.radius_err) / np.sqrt(2) / catalog.radius))
     levels = [relation.confidence, *([_INNER] if relation.confidence > _INNER + 0.05 else [])]
+    x = grid / units.radius
     for depth, level in enumerate(levels, 1):
         sets = relation._replace(confidence=level).predict(catalog, grid, (typical * grid,) * 2)
-        ends = (_inside(ax, end / units.mass) for end in (sets.lower, sets.upper))
+        low, high = (_inside(ax, end / units.mass) for end in (sets.lower, sets.upper))
         label = f"{100 * level:g}% band" + f", at a radius error of {typical:.0%}" * (depth == 1)
-        ax.fill_between(
-            grid / units.radius, *ends, color=BLUE, alpha=0.14 * depth, linewidth=0, label=label
-        )
-    ax.plot(grid / units.radius, sets.estimate / units.mass, color=BLUE, label="broken power law")
+        ax.fill_between(x, low, high, color=BLUE, alpha=0.14 * depth, linewidth=0, label=label)
+    ax.plot(x, sets.estimate / units.mass, color=BLUE, label="broken power law")
 
 
 def _draw_targets(result: "MassPredictions", ax: Axes, rows: np.ndarray, few: bool) -> None:
@@ -110,7 +109,10 @@ def _draw_targets(result: "MassPredictions", ax: Axes, rows: np.ndarray, few: bo
             ax.annotate(
                 plain_text(name[:24]),
                 (x, max(y, ax.get_ylim()[0])),
-                xytext=(4, 0),
+                xytext=(0, -3),
+                horizontalalignment="center",
+                verticalalignment="top",
+                bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 1},
                 textcoords="offset points",
                 color=VERMILION,
                 fontsize="small",

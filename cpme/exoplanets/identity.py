@@ -83,12 +83,13 @@ def _degrees(table: Table, column: str, per_unit: float) -> np.ndarray:
 
 
 def _keys(name: str, aliases: str) -> set[str]:
-    """The key of the name, and of each run of words in `aliases` that could be a planet's."""
+    """The key of the name, and of each run of words in `aliases` that could be a name."""
     keys = {name_key(name)}
     for phrase in re.split(r"[;,/()]", aliases):
         words = phrase.split()
         for end, word in enumerate(words):
-            if re.search(r"(^|[\dAB])[b-z]\.?$|\d\.\d\d$", word):
+            letter_follows = re.match(r"([AB] ?)?[b-z]\b", " ".join(words[end + 1 : end + 3]))
+            if re.search(r"((^|[\dAB])[b-z]|\d)\.?$", word) and not letter_follows:
                 keys |= {name_key("".join(words[max(0, end - n) : end + 1])) for n in range(4)}
     return {key for key in keys if len(key) > 1} | ({name_key(name)} - {""})
 
@@ -109,15 +110,15 @@ def _may_be_same(name: str, period: float, other: str, other_period: float) -> b
 def find_matches(targets: Identities, known: Identities) -> list[tuple[int, ...]]:
     """For each target, the known planets that it is or may be.
 
-    A shared name settles it. Otherwise a planet of the same star (by TOI, KOI or TIC number, or
-    by position) matches unless its period, or failing that its letter, shows it to be another.
+    A shared name settles it. Otherwise a planet of the same star (by its name, its TOI, KOI or
+    TIC number, or its position) matches unless its period, or failing that its letter, differs.
     """
     by_name, by_star = defaultdict(set), defaultdict(set)
     for j, (name, aliases, tic) in enumerate(zip(*known[:3], strict=True)):
         keys = _keys(name, "") | {name_key(alias) for alias in re.split("[;,]", aliases)} - {""}
         for key in keys:
             by_name[key].add(j)
-        for star in _stars(keys, tic):
+        for star in _stars(keys, tic) | {_SUFFIX.sub("", name_key(name))} - {""}:
             by_star[star].add(j)
     order = np.argsort(known.dec)
     reach = targets.dec[:, None] + [-SAME_STAR_DEGREES, SAME_STAR_DEGREES]
@@ -128,7 +129,7 @@ def find_matches(targets: Identities, known: Identities) -> list[tuple[int, ...]
         keys = _keys(name, aliases)
         found = {j for key in keys for j in by_name.get(key, ())}
         if name_key(name) not in by_name:  # a name in a comment may be that of a sibling
-            mates = {j for star in _stars(keys, tic) for j in by_star.get(star, ())}
+            mates = {j for star in keys | _stars(keys, tic) for j in by_star.get(star, ())}
             for j in order[slice(*strips[i])]:
                 east = ((known.ra[j] - ra + 180) % 360 - 180) * np.cos(np.radians(dec))
                 if np.hypot(east, known.dec[j] - dec) <= SAME_STAR_DEGREES:

@@ -72,7 +72,7 @@ def predict_masses(
     has_bar = np.isfinite(targets.radius_err[0])
     batches: defaultdict[tuple[bool, tuple[int, ...]], list[int]] = defaultdict(list)
     for i in np.flatnonzero(targets.problems == ""):
-        batches[bool(has_bar[i]), matches[i]].append(i)
+        batches[bool(has_bar[i]), matches[i]].append(int(i))
 
     masses = np.full((3, len(targets)), np.nan)
     notes = [[problem] for problem in targets.problems]

@@ -76,7 +76,7 @@ class Relation(NamedTuple):
             train.radius, train.mass, x_err=None if radius_err is None else train.radius_err
         )
         sets = cpme.predict(
-            cpme.Model(cpme.Spline(np.log10(self.knots))),
+            cpme.Model(cpme.Spline(np.log10(self.knots).tolist())),
             known.log10(),
             cpme.Data(radius, x_err=radius_err).log10(y=False),
             self.confidence,

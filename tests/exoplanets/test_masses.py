@@ -130,9 +130,9 @@ def test_the_diagram_draws_the_interval_and_takes_names_as_text(catalog):
 
 def test_the_held_out_experiment_scores_as_the_library_does():
     planets = load_catalog(made_up_planets(205))
-    points = mass_defaults.held_out(planets, "equal", False, splits=1, n_test=5, confidence=0.5)
-    order = np.random.default_rng(0).permutation(205)
-    train, test = (planets[rows].to_data().log10() for rows in (order[5:], order[:5]))
+    parts = list(mass_defaults.splits(205, count=1, n_test=5))
+    points = mass_defaults.held_out(planets, mass_defaults.METHODS["equal"], parts, 0.5)
+    train, test = (planets[rows].to_data().log10() for rows in parts[0])
     sets = cpme.predict(
         cpme.Model(cpme.Spline(np.log10(KNOTS))),
         cpme.Data(train.x, train.y, x_err=train.x_err),
@@ -142,3 +142,9 @@ def test_the_held_out_experiment_scores_as_the_library_does():
     )
     assert_allclose(points["score"], sets.interval_score(test.y))
     assert mass_defaults.summarise(points)["coverage"] == sets.contains(test.y).mean() < 1
+
+
+def test_balanced_splits_hold_every_planet_out_equally_often():
+    parts = list(mass_defaults.splits(998, balanced=True))
+    assert all(sorted([*train, *test]) == list(range(998)) for train, test in parts)
+    assert set(np.bincount(np.concatenate([test for _, test in parts]))) <= {6, 7}

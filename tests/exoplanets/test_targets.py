@@ -99,6 +99,8 @@ KOI, PLAIN = {"koi_prad": 2, "koi_prad_err1": 0.1}, {"radius": 2, "radius_err": 
         ({**EXOFOP, "TOI": "178.02"}, ["TOI-178 b", "TOI-178 c"]),
         ({**EXOFOP, "TOI": "178.02", "Period (days)": 3.24}, ["TOI-178 c"]),
         ({**EXOFOP, "TOI": "9.01", "Comments": "deep; known as WASP-12b (2009)"}, ["WASP-12 b"]),
+        ({**EXOFOP, "TOI": "9.01", "Comments": "WASP-12; epoch kept"}, ["WASP-12 b"]),
+        ({**KOI, "kepoi_name": "K00072.01", "kepler_name": "Kepler-10 b"}, []),
         ({**EXOFOP, "TOI": "9.01", "TIC ID": 77}, ["Far b"]),
         ({**EXOFOP, "TOI": "9.01", "RA": "23:59:59.9", "Dec": "-00:30:00"}, ["Far b"]),
         ({**EXOFOP, "TOI": "9.01", "RA": "23:59:59.9", "Dec": "+00:30:00"}, []),
