@@ -1,0 +1,140 @@
+"""What makes two runs the same study: their settings as plain JSON, and a probe of their draws."""
+
+import dataclasses
+import functools
+import hashlib
+import inspect
+import json
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from cpme.errors import InputError
+from cpme.studies.scenarios import Scenario
+from cpme.studies.study import Study
+
+_DEEPEST = 12
+_LONGEST_ARRAY = 100
+
+
+def cpme_version() -> str:
+    """The installed release."""
+    return version("cpme")
+
+
+def configuration(study: Study) -> dict[str, Any]:
+    """Every setting of a study, as JSON values."""
+    described = _describe(study)
+    del described["type"]
+    for measure, entry in zip(study.measures, described["measures"], strict=True):
+        entry["kind"] = measure.kind
+        entry["replicates"] = min(measure.replicates or study.replicates, study.replicates)
+    return described
+
+
+def digest(config: Mapping[str, Any]) -> str:
+    """A short name for a configuration, which each of its chunks carries."""
+    return _hash(json.dumps(config, sort_keys=True).encode())
+
+
+def probe(scenario: Scenario, seed: int) -> list[float]:
+    """A few sums over the first replicate.
+
+    They change with whatever a generator depends on that its settings do not show: a global
+    variable, a file, NumPy's algorithms. Unlike a hash, they survive rounding on another machine.
+    """
+    sums, again = (_sums(scenario, seed) for _ in range(2))
+    if not same_probe(sums, again):
+        raise InputError(
+            f"The generator of the scenario ({scenario.name}) gave two different draws from one "
+            "stream. Take all its random numbers from its first argument, rng."
+        )
+    return sums
+
+
+def same_probe(one: list[float], other: list[float]) -> bool:
+    """Whether two probes agree but for rounding."""
+    return len(one) == len(other) and np.allclose(one, other, rtol=1e-9, atol=0)
+
+
+def differences(stored: Any, asked: Any, place: str = "") -> Iterator[str]:
+    """Say where two configurations differ.
+
+    >>> list(differences({"a": [{"b": 1}], "c": 0}, {"a": [{"b": 2}], "c": 0}))
+    ['a[0].b was 1 and is now 2']
+    """
+    if isinstance(stored, dict) and isinstance(asked, dict):
+        for key in stored | asked:
+            yield from differences(stored.get(key), asked.get(key), f"{place}.{key}".lstrip("."))
+    elif isinstance(stored, list) and isinstance(asked, list):
+        if len(stored) != len(asked):
+            yield f"{place} had {len(stored)} entries and now has {len(asked)}"
+        else:
+            for index, pair in enumerate(zip(stored, asked, strict=True)):
+                yield from differences(*pair, f"{place}[{index}]")
+    elif json.dumps(stored) != json.dumps(asked):
+        yield f"{place} was {json.dumps(stored)[:60]} and is now {json.dumps(asked)[:60]}"
+
+
+def _sums(scenario: Scenario, seed: int) -> list[float]:
+    sums = []
+    for data, *truths in scenario.draw(seed, 0):
+        for values in (data.x, data.y, data.x_err, data.y_err, data.corr, *truths):
+            flat = np.zeros(1) if values is None else np.nan_to_num(np.ravel(values))
+            weights = np.linspace(1, 2, flat.size)  # so that the order counts
+            sums += [float(weights @ np.maximum(sign * flat, 0)) for sign in (1, -1)]
+    return sums
+
+
+def _describe(value: Any, depth: int = 0) -> Any:
+    def inner(part: Any) -> Any:
+        return _describe(part, depth + 1)
+
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if depth > _DEEPEST:
+        return type(value).__name__
+    if hasattr(value, "__array__"):
+        array = np.asarray(value)
+        small = array.size <= _LONGEST_ARRAY
+        return inner(array.tolist()) if small else _hash(json.dumps(inner(array.tolist())).encode())
+    if isinstance(value, Mapping):
+        return {str(key): inner(part) for key, part in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [inner(part) for part in value]
+    if isinstance(value, functools.partial):
+        return inner({"function": value.func, "args": value.args, "keywords": value.keywords})
+    if inspect.ismethod(value):
+        return inner({"function": value.__func__, "of": value.__self__})
+    if inspect.isfunction(function := inspect.unwrap(value)):
+        return inner(_function(function))
+    if hasattr(value, "__name__"):
+        return value.__name__
+    if dataclasses.is_dataclass(value):
+        fields = {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.compare}
+    else:
+        fields = {k: v for k, v in getattr(value, "__dict__", {}).items() if not k.startswith("_")}
+    return {"type": type(value).__name__} | inner(fields)
+
+
+def _function(function: Any) -> dict[str, Any]:
+    """A function's name, its source, and the constants that it takes from around it."""
+    described = {"function": function.__qualname__}
+    with suppress(OSError, TypeError):  # typed at a prompt
+        described["source"] = _hash(inspect.getsource(function).strip().encode())
+    with suppress(ValueError):  # a variable of the enclosing scope is not yet set
+        around = inspect.getclosurevars(function)
+        constants = str | int | float | tuple | np.ndarray
+        found = {**around.globals, **around.nonlocals}
+        described["constants"] = {k: v for k, v in found.items() if isinstance(v, constants)}
+    return described | {"defaults": [function.__defaults__, function.__kwdefaults__]}
+
+
+def _hash(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
