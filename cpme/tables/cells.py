@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
@@ -53,25 +54,25 @@ def is_number(cell: str) -> bool:
     )
 
 
-def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """The decimal marks that some cell proves to be in use.
+def decimal_marks(cells: Iterable[str]) -> Counter[str]:
+    """For each decimal mark, how many distinct cells prove it to be in use.
 
     >>> decimal_marks(["1,234", "7"]), decimal_marks(["1,234", "0,5"])
-    (set(), {','})
+    (Counter(), Counter({',': 1}))
     """
-    marks = set()
+    marks: Counter[str] = Counter()
     for cell in {tidy(cell) for cell in cells if "," in cell or "." in cell}:
         as_point = _PLAIN.fullmatch(cell) or _GROUPED_COMMA.fullmatch(cell)
         as_comma = _DECIMAL_COMMA.fullmatch(cell) or _GROUPED_POINT.fullmatch(cell)
         if bool(as_point) != bool(as_comma):
-            marks.add("." if as_point else ",")
+            marks["." if as_point else ","] += 1
     return marks
 
 
 def parse_numbers(cells: np.ndarray, decimal: str | None) -> tuple[np.ndarray, np.ndarray]:
     """Read a column of strings: its values, and a mask of cells neither number nor blank.
 
-    `decimal` is the mark that the rest of the table uses, if it uses only one.
+    `decimal` is the mark that the rest of the table mostly uses, if it shows one.
     """
     values = np.full(len(cells), np.nan)
     unreadable = np.zeros(len(cells), bool)
@@ -82,7 +83,7 @@ def parse_numbers(cells: np.ndarray, decimal: str | None) -> tuple[np.ndarray, n
             return values, unreadable
         except ValueError:
             pass
-    marks = decimal_marks(set(cells[filled]))
+    marks = set(decimal_marks(set(cells[filled])))
     known: dict[str, float | None] = {}
     for i in filled:
         if cells[i] not in known:

@@ -52,6 +52,10 @@ def read_delimited(text: str, source: str) -> Table:
     width = usual_width(sample)
     numeric = _numeric_columns([row for row in sample if len(row) == width])
     header, start = _find_header(records, width, numeric, separator, source)
+    if spaced and len(header) == width - 1 and start < len(sample):
+        above, first = (lines[number - 1] for number in records.lines[start - 1 : start + 1])
+        if re.fullmatch(r'("[^"]*"\s*)+', above) and first.startswith('"'):
+            header = ["", *header]  # R's write.table gives the row names no heading
     units: list[str] = []
     if header and start < len(sample) and _is_units(sample[start], numeric):
         units, start = sample[start], start + 1
@@ -68,8 +72,8 @@ def read_delimited(text: str, source: str) -> Table:
     cells = _rectangle(rows, labels, len(header) or width, spaced, bool(header), source)
     marks = decimal_marks(chain.from_iterable(rows[:: len(rows) // 50 + 1]))
     if not marks and separator == ";" and any("," in "".join(row) for row in rows[:SAMPLE]):
-        marks = {","}
-    decimal = marks.pop() if len(marks) == 1 else None
+        marks[","] = 1
+    decimal = None if marks[","] == marks["."] else marks.most_common(1)[0][0]
     return build_table(source, header, cells, labels, units=units, decimal=decimal)
 
 
@@ -156,7 +160,7 @@ def _commented_header(
     """The names in the nearest comment that has one for each column."""
     found: list[str] = []
     for comment in comments:
-        line = re.sub(r'^\s*("?)#+ *', r"\1", comment)
+        line = re.sub(r'^\s*("?)[#%]+ *', r"\1", comment)
         for row in (split_line(line, separator), line.split() if separator == "\t" else []):
             named = sum(bool(cell.strip()) for cell in row)
             fits = len(row) == width and 2 * named > width and not _is_rule(row)
@@ -171,12 +175,12 @@ def _without_repeats(
     header: list[str], rows: list[list[str]], labels: list[int]
 ) -> tuple[list[list[str]], list[int]]:
     """Drop the header where it recurs, as it does in files that were joined."""
-    names = [name.strip().casefold() for name in header]
+    names = [name.strip("# ").casefold() for name in header]
     repeats = {
         i
         for i, row in enumerate(rows)
-        if row[0].strip().casefold() == names[0]
-        and [cell.strip().casefold() for cell in row] == names
+        if row[0].strip("# ").casefold() == names[0]
+        and [cell.strip("# ").casefold() for cell in row] == names
     }
     if not repeats:
         return rows, labels

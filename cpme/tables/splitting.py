@@ -15,7 +15,7 @@ WIDE_SPACES = "  "  # aligned columns whose cells hold single spaces
 ONE_COLUMN = "\0"  # decoding has removed this character, so it never splits anything
 SAMPLE = 200
 
-_COMMENT = re.compile(r"\s*(#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)|```)|\"#[ \"]")
+_COMMENT = re.compile(r"\s*(#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)|```|%+ )|\"#[ \"]")
 _TOKEN = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _LUMP = re.compile(r"[-+.,\deE]*\d(\s+[-+.,\deE]*\d)+")
 
@@ -58,12 +58,12 @@ def split_line(line: str, separator: str) -> list[str]:
 
 
 def split_records(lines: list[str], separator: str, source: str) -> Records:
-    """Split all lines. A `#` starts a comment only where it starts a record."""
+    """Split all lines. A `#` or `% ` starts a comment only where it starts a record."""
     records = Records([], [], {})
     numbered = enumerate(lines, 1)
     delimited = separator not in (SPACES, WIDE_SPACES, ONE_COLUMN)
     for number, line in numbered:
-        if ("#" in line or "`" in line) and _COMMENT.match(line):
+        if ("#" in line or "`" in line or "%" in line) and _COMMENT.match(line):
             records.comments[number] = line
             continue
         if not delimited:

@@ -19,7 +19,7 @@ Column = str | int
 
 def _fold(name: str) -> str:
     name = unicodedata.normalize("NFKC", name).casefold()
-    return re.sub(r"[\s_]+|(?<=[a-z])-(?=[a-z])", "", name)
+    return re.sub(r"^\s*#(?=\s*\w)|[\s_]+|(?<=[a-z])-(?=[a-z])", "", name)
 
 
 @dataclass(frozen=True, eq=False)

@@ -49,6 +49,7 @@ SAME = {
     "commented header": "# a remark\n#" + CLEAN,
     "commented header over units": f"# {HEADER}\n# -,[km],[km]\n{BODY}",
     "header twice": f"# {HEADER}\n{HEADER}\n{CLEAN}",
+    "header twice, resaved": HEADER.replace("radius", "# radius") + "\n" + CLEAN,
     "joined files": CLEAN.replace("TOI", HEADER + "\nTOI"),
     "code fence": f"```csv\n{CLEAN}```\n",
     "markdown": "".join(
@@ -57,6 +58,7 @@ SAME = {
     "spaces": SPACED,
     "spaces, commented header": "# " + SPACED,
     "spaces, title as wide as the table": "Three small planets\n" + SPACED,
+    "spaces, percent comments": "% made by a script\n% " + SPACED,
     "spaces, remark": SPACED.replace("0.25", "0.25 # doubtful"),
     "aligned names with spaces": CLEAN.replace(",", "    "),
     "aligned with tabs": SPACED.replace('" ', '"\t\t').replace("name ", "name\t"),
@@ -148,6 +150,10 @@ def test_one_column(read, content):
 @pytest.mark.parametrize("separator", [",", " ", "\t", ";"])
 def test_one_row(read, separator):
     assert list(read("x,y\n1.5,2\n".replace(",", separator)).numbers("y")) == [2]
+
+
+def test_row_names_as_r_writes_them(read):
+    assert list(read('"x" "y"\n"1" 1.5 2\n"2" 2.5 3\n').numbers("x")) == [1.5, 2.5]
 
 
 def test_a_short_row_is_padded_with_a_warning(read):
