@@ -104,17 +104,22 @@ def _draw_targets(result: "MassPredictions", ax: Axes, rows: np.ndarray, few: bo
     ax.vlines(radius, _inside(ax, lower), _inside(ax, upper), VERMILION, linewidth=1.8, zorder=4)
     label = "target" if len(rows) == 1 else "targets"
     ax.plot(radius, mass, "o", color=VERMILION, markersize=5, zorder=5, label=label)
-    if len(rows) <= _MOST_LABELS:
-        for name, x, y in zip(result.names[rows], radius, np.fmax(lower, 0), strict=True):
-            ax.annotate(
-                plain_text(name[:24]),
-                (x, max(y, ax.get_ylim()[0])),
-                xytext=(0, -3),
-                horizontalalignment="center",
-                verticalalignment="top",
-                bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 1},
-                textcoords="offset points",
-                color=VERMILION,
-                fontsize="small",
-                zorder=6,
-            )
+    if len(rows) > _MOST_LABELS:
+        return
+    # Upright names, which fit between close bars: below the bar, or above where there is no room.
+    floor, ceiling = ax.get_ylim()
+    for name, x, low, high in zip(result.names[rows], radius, lower, upper, strict=True):
+        below = low > 30 * floor
+        ax.annotate(
+            plain_text(name[:24]),
+            (x, low if below else min(high, ceiling / 10)),
+            xytext=(0, -4 if below else 4),
+            textcoords="offset points",
+            rotation=90,
+            horizontalalignment="center",
+            verticalalignment="top" if below else "bottom",
+            bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.75, "pad": 1},
+            color=VERMILION,
+            fontsize="small",
+            zorder=6,
+        )

@@ -15,6 +15,8 @@ from cpme.exoplanets.results import MassPredictions, collect
 from cpme.exoplanets.targets import Targets, make_targets, read_targets
 from cpme.tables.reader import Source
 
+_CALL_COST = 15  # a training set of its own costs about as much as this many targets: for progress
+
 
 def predict_masses(
     targets: Targets | Source | None = None,
@@ -76,13 +78,13 @@ def predict_masses(
 
     masses = np.full((3, len(targets)), np.nan)
     notes = [[problem] for problem in targets.problems]
-    done, total = 0, sum(map(len, batches.values()))
+    done, total = 0, sum(len(members) + _CALL_COST for members in batches.values())
     for (with_bar, left_out), members in sorted(batches.items()):
-        rows = np.array(members)
+        rows, cost = np.array(members), len(members) + _CALL_COST
         train = catalog[np.delete(np.arange(len(catalog)), left_out)]
         bars = (targets.radius_err[0][rows], targets.radius_err[1][rows]) if with_bar else None
 
-        def report(step: int, steps: int, start: int = done, size: int = len(rows)) -> None:
+        def report(step: int, steps: int, start: int = done, size: int = cost) -> None:
             if progress is not None:
                 progress(start + size * step // max(steps, 1), total)
 
@@ -96,12 +98,14 @@ def predict_masses(
         else:
             masses[:, rows] = sets.estimate, sets.lower, sets.upper
             for i, note in zip(rows, sets.notes, strict=True):
-                notes[i] += [note, *_cautions(targets, i, train)]
+                # The caution about the trained range says this in the words of a planet.
+                general = [n for n in note.split(". ") if not n.startswith("x is far outside")]
+                notes[i] += [*general, *_cautions(targets, i, train)]
                 if left_out:
                     names = name_rows(catalog.names[list(left_out)], "planet")
                     notes[i].append(f"trained without catalogue {names}")
         report(1, 1)
-        done += len(rows)
+        done += cost
 
     joined = ["; ".join(filter(None, [*n, r])) for n, r in zip(notes, targets.remarks, strict=True)]
     left = np.array([bool(match) for match in matches]) & (targets.problems == "")

@@ -73,8 +73,9 @@ def test_every_row_keeps_its_place_with_an_interval_or_a_reason(catalog):
     assert all(part in note for part, note in zip(expected, found.notes, strict=True))
     assert found.notes[1] == ""
     assert "false positive" in found.notes[3]
+    assert found.notes[3].count("extrapolat") == 1
     assert steps == sorted(steps)
-    assert steps[-1] == (5, 5)
+    assert steps[-1][0] == steps[-1][1] > 0
     assert "5 have an interval and 1 a reason" in repr(found)
 
 
