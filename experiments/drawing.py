@@ -1,5 +1,7 @@
 """The look that the figures of both experiments share."""
 
+import io
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -7,8 +9,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
+from PIL import Image
 from scipy.stats import binom
 
+from cpme.files import atomic_path
 from cpme.plots.canvas import BLUE, GREEN, ORANGE, VERMILION
 
 # Each method has a marker as well as a colour, so that neither is needed alone.
@@ -45,3 +49,13 @@ def legend_below(figure: Figure, columns: int = 4) -> None:
         entries |= dict(zip(labels, handles, strict=True))
     place: Any = "outside lower center"
     figure.legend(entries.values(), entries, loc=place, ncols=columns, frameon=False)
+
+
+def save(figure: Figure, path: Path) -> None:
+    """Write a PNG with a palette, which is a third of the size and so fit to keep in the docs."""
+    rendered = io.BytesIO()
+    figure.savefig(rendered, format="png", dpi=150)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with Image.open(rendered) as image, atomic_path(path) as scratch:
+        few = image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
+        few.save(scratch, optimize=True)

@@ -165,14 +165,15 @@ def report(options: argparse.Namespace) -> None:
     levels, regions = by_level(planets), by_region(planets)
     for table, name in zip((planets, levels, regions), _TABLES, strict=True):
         write_table(table, options.out / name)
-    mass_radius_figures.draw_training(catalog[~test], options.out / "training.png")
-    mass_radius_figures.draw_coverage(levels, options.out / "coverage.png")
+    figures = options.figures or options.out
+    mass_radius_figures.draw_training(catalog[~test], figures / "training.png")
+    mass_radius_figures.draw_coverage(levels, figures / "coverage.png")
     shown = regions.drop(columns=["accepts_absurd", "interval_score"]).round(3)
     say(f"\nRegion-wise sets at {CONFIDENCE:.0%}, widths in dex:\n{readable(shown)}\n")
     for column in ("failed", "unconverged"):
         if count := (planets[column] > 0).sum():
             say(f"{count} of {len(planets)} p-values rest on {column} fits; see planets.csv.")
-    say(f"The figures are in {options.out}.")
+    say(f"The figures are in {figures}.")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -180,7 +181,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m experiments.mass_radius", description=__doc__)
     add = parser.add_argument
     add("--catalog", type=Path, required=True, metavar="FILE", help="a table of planets")
-    add("--out", type=Path, required=True, metavar="DIR", help="folder for tables and figures")
+    add("--out", type=Path, required=True, metavar="DIR", help="folder for the results")
+    add("--figures", type=Path, metavar="DIR", help="folder for the figures (default: --out)")
     add("--test-names", type=Path, metavar="FILE", help="the test planets (default: a seeded 30%%)")
     add("--seed", type=int, default=0, metavar="N", help="seed of every random choice (0)")
     few = "planets in each region that get a whole set under the paper's costly score (3)"

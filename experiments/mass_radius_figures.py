@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.ticker import NullLocator
 
 from cpme.exoplanets import KNOTS, Catalog
-from cpme.plots.canvas import BLUE, GREY, new_figure, save
+from cpme.plots.canvas import BLUE, GREY, new_figure
 from cpme.plots.relation import plot_data
 from cpme.variables import Variable
-from experiments.drawing import binomial_band, legend_below, plot_coverage
+from experiments.drawing import binomial_band, legend_below, plot_coverage, save
 
 _CONVENTIONS = {"authors": "Authors' errors", "propagated": "Propagated errors"}
 

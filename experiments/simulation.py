@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -87,7 +88,7 @@ def set_table(results: Results) -> pd.DataFrame:
 
 def report(options: argparse.Namespace) -> None:
     """Run the study and, once it is whole, write its tables and figures."""
-    study, out = paper_study(options), options.out
+    study, out, figures = paper_study(options), options.out, options.figures or options.out
     results = finish(study, options)
     if results is None:
         return
@@ -96,9 +97,9 @@ def report(options: argparse.Namespace) -> None:
     write_table(coverage, out / "coverage.csv")
     write_table(tests, out / "coverage_tests.csv")
     write_table(gaps, out / "region_gaps.csv")
-    simulation_figures.draw_data(study, out)
-    simulation_figures.draw_coverage(coverage, out)
-    simulation_figures.draw_gaps(gaps, out)
+    simulation_figures.draw_data(study, figures)
+    simulation_figures.draw_coverage(coverage, figures)
+    simulation_figures.draw_gaps(gaps, figures)
     say(
         f"\nMarginal coverage against nominal, {len(tests)} binomial tests: the smallest p is "
         f"{tests['p'].min():.2g}, or {tests['p_corrected'].min():.2g} corrected for their number."
@@ -108,17 +109,18 @@ def report(options: argparse.Namespace) -> None:
     if len(results.sets):
         sets = set_table(results)
         write_table(sets, out / "sets.csv")
-        simulation_figures.draw_sets(sets, out)
-        simulation_figures.draw_terciles(sets, out)
+        simulation_figures.draw_sets(sets, figures)
+        simulation_figures.draw_terciles(sets, figures)
         shown = ["method", "errors", "tau1", "n", "coverage", "median_width", "score_ratio"]
         say(f"\nSets at {CONFIDENCE:.0%}:\n{readable(sets[[*shown, 'unbounded']].round(3))}\n")
-    say(f"The figures are in {out}.")
+    say(f"The figures are in {figures}.")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Parse the command line and run the study."""
     parser = argparse.ArgumentParser(prog="python -m experiments.simulation", description=__doc__)
     add_run_options(parser)
+    parser.add_argument("--figures", type=Path, metavar="DIR", help="folder for figures (--out)")
     for flag, default, text in (
         ("--replicates", 300, "data sets in each scenario"),
         ("--set-replicates", 100, "of those, how many get whole sets; 0 for none"),

@@ -10,9 +10,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cpme.plots.canvas import BLUE, GREY, new_figure, save
+from cpme.plots.canvas import BLUE, GREY, new_figure
 from cpme.studies import Study
-from experiments.drawing import STYLES, binomial_band, legend_below, plot_coverage
+from experiments.drawing import STYLES, binomial_band, legend_below, plot_coverage, save
 
 LAWS = {"gaussian": "Gaussian", "t": "$t_3$", "gennorm": "Gen. normal"}
 TAUS = (0.0, 0.2)

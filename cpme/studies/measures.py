@@ -90,6 +90,11 @@ class PValues(_Measure):
         "unconverged": 0,
     }
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if any(isinstance(basis.knots, str) for basis in self.model.bases):
+            raise InputError('Batched p-values need fixed knots: measure sets for knots="auto".')
+
     def evaluate(self, draws: Sequence[Replicate], **options: Any) -> Columns:
         """Measure some replicates, in one batch on the device."""
         try:

@@ -44,6 +44,7 @@ def run(
     store = Store.for_study(study, out)
     mine = store.chunks()[(index - 1) % count :: count]
     todo = [chunk for chunk in mine if not store.path(chunk).exists()]
+    todo.sort(key=lambda chunk: (chunk.start, chunk.scenario))  # so a bad measure shows early
     if scheduler is None or not todo:
         finished = ((chunk, compute(study, chunk, device)) for chunk in todo)
     else:

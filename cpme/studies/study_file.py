@@ -44,7 +44,7 @@ def read_study(path: str | os.PathLike[str]) -> Study:
 
 
 def _study(document: dict[str, Any]) -> Study:
-    _table("the top level", document, (*_STUDY, *_SIZES, *_TABLES))
+    _table("top-level", document, (*_STUDY, *_SIZES, *_TABLES))
     settings = _table("[generator]", document.get("generator", {}))
     generator = _imported(settings.pop("function")) if "function" in settings else Simulator()
     axes = _table("[grid]", document.get("grid", {}))
@@ -87,7 +87,7 @@ def _table(place: str, table: Any, known: Collection[str] | None = None) -> dict
     if not isinstance(table, dict):
         raise InputError(f"{place} must be a table of keys and values, not {table!r}.")
     for key in table if known is not None else ():
-        checks.choice(f"key in {place},", key, known or ())
+        checks.choice(f"{place} key", key, known or ())
     return {key: _resolved(value) if key in _FUNCTIONS else value for key, value in table.items()}
 
 

@@ -91,10 +91,10 @@ def test_killed_and_resumed(home, tmp_path, capsys):
         kill_the_stalled(stall_file, job)
     (out / "chunks" / ".m00-s000-r000004.1234.tmp.npz").write_bytes(b"cut short by the kill")
     assert command(home, out, "--collect") == 2
-    assert "lacks 10 of its 12 chunks" in capsys.readouterr().err
-    assert len(load(out, partial=True).p_values) == 4 * 19
+    assert "lacks 4 of its 12 chunks" in capsys.readouterr().err
+    assert len(load(out, partial=True).p_values) == 2 * 4 * 19
     assert command(home, out) == 0
-    assert "Computed 10 chunks" in capsys.readouterr().err
+    assert "Computed 4 chunks" in capsys.readouterr().err
     assert_same_results(home, out)
 
 
