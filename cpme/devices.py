@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -38,6 +38,13 @@ def _find(device: Any) -> Any:
         f"JAX has no device {device!r}; it sees {present}. Choose one of those, or for an "
         "NVIDIA GPU install cpme's `cuda` extra."
     )
+
+
+def _wait(future: Future) -> Any:
+    """Wait in short naps: not every platform lets Ctrl-C break a wait without a timeout."""
+    while not future.done():
+        wait([future], timeout=0.1)
+    return future.result()
 
 
 def search_cost(design: Design) -> int:
@@ -127,11 +134,11 @@ class Machine:
         try:
             futures = [pool.submit(work, 0)]
             if name not in self._compiled:  # or every thread would compile it
-                futures[0].result()
+                _wait(futures[0])
                 self._compiled.add(name)
             futures += [pool.submit(work, start) for start in starts[1:]]
             for start, future in zip(starts, futures, strict=True):
-                parts.append(future.result())
+                parts.append(_wait(future))
                 if progress is not None:
                     progress(min(start + width, total), total)
         finally:

@@ -55,8 +55,8 @@ def p_values(
     >>> import cpme
     >>> x = np.arange(19.0)
     >>> train = cpme.Data(x, x + np.sin(7 * x), y_err=0.1)
-    >>> p_values(cpme.Model(), train, cpme.Data([9.5], y_err=0.1), [9.5, 30.0])
-    array([[0.95, 0.05]])
+    >>> p_values(cpme.Model(), train, cpme.Data([9.5], y_err=0.1), [-30.0, 30.0])
+    array([[0.05, 0.05]])
     """
     machine = Machine.of(device, precision, chunk_size)
     problem = Problem.of(model, train, new, method, by_region, tails, seed, machine)

@@ -13,7 +13,7 @@ from jax import Array, lax
 
 from cpme.kernels import pooled, ranks, scores
 from cpme.kernels.design import Design
-from cpme.kernels.records import Points, Scores, Settings, Solution, Status
+from cpme.kernels.records import Points, Scores, Settings, Solution, Status, joined
 from cpme.kernels.rows import Rows
 
 # The gap only steers a root-finder. These bits give its sign and three digits.
@@ -60,7 +60,7 @@ def candidates(
         new = point.take(None)
         if method == "leverage":
             return scores.leverage_scores(design, train, new, settings)
-        return scores.refit_scores(design, scores.joined([train, new]), settings, chunk)
+        return scores.refit_scores(design, joined([train, new]), settings, chunk)
 
     return lax.map(lane, lanes) if len(lanes.y) == 1 else jax.vmap(lane)(lanes)
 

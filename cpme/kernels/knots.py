@@ -32,7 +32,7 @@ def _loss(knots: Array, points: Points, degree: int) -> Array:
     design = Design.spline(jnp.sort(knots), degree)
     rows = Rows.of(design, points)
     fixed_design, fixed_rows = lax.stop_gradient((design, rows))
-    solution = pooled.fit(fixed_design, [fixed_rows], _SETTINGS)
+    solution = pooled.fit(fixed_design, fixed_rows, _SETTINGS)
     eta = pooled.variances(solution, fixed_rows)[1]
     return rows.kept(rows.residuals(solution.beta) ** 2 / eta + jnp.log(eta)).sum() / 2
 

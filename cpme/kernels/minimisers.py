@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from cpme.kernels.design import Custom, Piecewise, Term, edges, region_of
 from cpme.kernels.iterate import bisect
@@ -143,7 +143,8 @@ def _search(term: Custom, beta: Array, target: Target) -> Minimum:
     """Grid each region, then bisect on the loss's derivative in the most promising basins.
 
     Cells are ranked by the exact minimum along their chord, which sees a valley far narrower
-    than a cell. The result is never worse than x itself.
+    than a cell. A first grid is densest near x; a second is even, over all the t that could
+    still beat the first one's best. The result is never worse than x itself.
     """
 
     def residual_at(t: Array) -> Array:
@@ -152,39 +153,45 @@ def _search(term: Custom, beta: Array, target: Target) -> Minimum:
     def slope_at(t: Array) -> Array:
         return dot(term.slopes(t), beta) - target.tilt
 
-    def finite(loss: Array) -> Array:
-        return jnp.where(jnp.isfinite(loss), loss, jnp.inf)
-
-    left, right = (edge[:, None] for edge in edges(term.knots))
-    cells = max(_FEWEST_CELLS, _CELLS // len(left))
-    reach = target.reach(residual_at(target.x))
-    sigma = jnp.where(target.q > 0, jnp.sqrt(target.q), 1)
-    low, high = (jnp.clip(target.x + sign * reach, left, right) for sign in (-1, 1))
-    start, stop = (jnp.arcsinh((end - target.x) / sigma) for end in (low, high))
-    inner = jnp.sinh(start + (stop - start) * jnp.arange(1, cells, dtype=beta.dtype) / cells)
-    nodes = jnp.concatenate([low, jnp.clip(target.x + sigma * inner, low, high), high], axis=1)
-
-    values, shifts = residual_at(nodes), nodes - target.x
-    chord = -jnp.diff(values) / jnp.where(jnp.diff(nodes) > 0, jnp.diff(nodes), 1)
-    at_x = values[:, :-1] + chord * shifts[:, :-1]
-    shift = jnp.clip(target.on_line(at_x, chord), shifts[:, :-1], shifts[:, 1:])
-    promise = finite(target.loss(shift, at_x - chord * shift))
-    chosen = []
-    for _ in range(_BASINS):
-        chosen.append(jnp.argmin(promise, axis=1, keepdims=True))
-        promise = jnp.where(jnp.abs(jnp.arange(cells) - chosen[-1]) <= 1, jnp.inf, promise)
-    cell = jnp.concatenate(chosen, axis=1)
-    brackets = [jnp.take_along_axis(nodes, jnp.clip(cell + k, 0, cells), axis=1) for k in (-1, 2)]
-
     def falling(t: Array) -> Array:
         gradient = target.s * (t - target.x) - target.q * residual_at(t) * slope_at(t)
         return jnp.where(jnp.isnan(gradient), t < target.x, gradient < 0)
 
-    t = jnp.minimum(bisect(falling, brackets[0], brackets[1], _halvings(beta)), right)
-    # A search that never left the region's left end is the business of the region before.
-    t = jnp.where(t > left + 4 * jnp.finfo(t.dtype).eps * jnp.abs(t), t, target.x)
-    t = jnp.append(target.x, t)
-    t = t[jnp.argmin(finite(target.loss(t - target.x, residual_at(t))))]
-    return Minimum(
-        t, residual_at(t), jnp.where(target.q > 0, slope_at(t), 0), region_of(term.knots, t)
-    )
+    left, right = (edge[:, None] for edge in edges(term.knots))
+    cells = max(_FEWEST_CELLS, _CELLS // len(left))
+
+    def improve(round_: Array, best: Array) -> Array:
+        reach = jnp.sqrt(target.loss(best - target.x, residual_at(best)) / target.s)
+        warp = jnp.where(reach > 0, jnp.where(round_ == 0, jnp.sqrt(target.q), reach), 1)
+        low, high = (jnp.clip(target.x + sign * reach, left, right) for sign in (-1, 1))
+        start, stop = (jnp.arcsinh((end - target.x) / warp) for end in (low, high))
+        inner = jnp.sinh(start + (stop - start) * jnp.arange(1, cells, dtype=beta.dtype) / cells)
+        nodes = jnp.concatenate([low, jnp.clip(target.x + warp * inner, low, high), high], axis=1)
+        t = bisect(falling, *_basins(nodes, residual_at(nodes), target), _halvings(beta))
+        # A search that never left the region's left end is the business of the region before.
+        moved = t > left + 4 * jnp.finfo(t.dtype).eps * jnp.abs(t)
+        t = jnp.append(best, jnp.where(moved, jnp.minimum(t, right), best))
+        return t[jnp.argmin(_finite(target.loss(t - target.x, residual_at(t))))]
+
+    t = lax.fori_loop(0, 2, improve, target.x)
+    slope = jnp.where(target.q > 0, slope_at(t), 0)
+    return Minimum(t, residual_at(t), slope, region_of(term.knots, t))
+
+
+def _finite(loss: Array) -> Array:
+    return jnp.where(jnp.isfinite(loss), loss, jnp.inf)
+
+
+def _basins(nodes: Array, residuals: Array, target: Target) -> tuple[Array, Array]:
+    """Brackets, three cells wide, around each region's most promising cells."""
+    shifts, cells = nodes - target.x, nodes.shape[1] - 1
+    chord = -jnp.diff(residuals) / jnp.where(jnp.diff(nodes) > 0, jnp.diff(nodes), 1)
+    at_x = residuals[:, :-1] + chord * shifts[:, :-1]
+    shift = jnp.clip(target.on_line(at_x, chord), shifts[:, :-1], shifts[:, 1:])
+    promise, chosen = _finite(target.loss(shift, at_x - chord * shift)), []
+    for _ in range(_BASINS):
+        chosen.append(jnp.argmin(promise, axis=1, keepdims=True))
+        promise = jnp.where(jnp.abs(jnp.arange(cells) - chosen[-1]) <= 1, jnp.inf, promise)
+    cell = jnp.concatenate(chosen, axis=1)
+    low, high = (jnp.take_along_axis(nodes, jnp.clip(cell + k, 0, cells), axis=1) for k in (-1, 2))
+    return low, high

@@ -3,7 +3,6 @@
 s = max(w_low, (y - mean(t))^2)      eta = s + mean'(t)^2 q      t: the latent x
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -14,8 +13,8 @@ from cpme.kernels.design import Design
 from cpme.kernels.iterate import iterate
 from cpme.kernels.latent import locate
 from cpme.kernels.linalg import determined, dot, invert
-from cpme.kernels.records import Points, Scores, Settings, Solution, Status
-from cpme.kernels.rows import Rows, total, variance_floor
+from cpme.kernels.records import Points, Scores, Settings, Solution, Status, joined
+from cpme.kernels.rows import Rows, variance_floor
 
 _SCORE_TOL = 1e-10
 _SCORE_ROUNDS = 100
@@ -23,8 +22,8 @@ _SCORE_ROUNDS = 100
 
 class _State(NamedTuple):
     beta: Array
-    s: list[Array]
-    weights: list[Array]
+    s: Array
+    weights: Array
     covariance: Array
     full_rank: Array
 
@@ -38,55 +37,41 @@ def _update(
     return s, s + latent.x_variance, latent.region
 
 
-def _corrected_equations(rows: Rows) -> tuple[Array, Array, Array]:
-    """X'X, and the moment-corrected matrix and right-hand side."""
+def moment_corrected(rows: Rows) -> tuple[Array, Array]:
+    """The paper's starting beta, and X'X. The corrected matrix may be indefinite."""
     gram, target = rows.normal_equations(rows.kept(1))
     matrix, points = gram, rows.points
     for j, slope in enumerate(rows.slopes):
         matrix -= slope.gram(rows.kept(points.q[:, j]))
         if points.tilt is not None:
             target -= slope.sums(rows.kept(points.tilt[:, j] * points.q[:, j]))
-    return gram, matrix, target
-
-
-def moment_corrected(blocks: Sequence[Rows]) -> tuple[Array, Array]:
-    """The paper's starting beta, and X'X. The corrected matrix may be indefinite."""
-    gram, matrix, target = total(_corrected_equations(block) for block in blocks)
     return jnp.linalg.solve(matrix, target), gram
 
 
-def _solve(
-    design: Design, blocks: Sequence[Rows], settings: Settings
-) -> tuple[Solution, list[Array]]:
-    beta, gram = moment_corrected(blocks)
+def _solve(design: Design, rows: Rows, settings: Settings) -> tuple[Solution, Array]:
+    beta, gram = moment_corrected(rows)
     # A high floor: without a y error bar, weights of 1 / residual^2 make the equations singular.
-    floor = variance_floor(blocks) / float(jnp.finfo(beta.dtype).eps) ** 0.25
+    floor = variance_floor([rows]) / float(jnp.finfo(beta.dtype).eps) ** 0.25
     update = jax.vmap(_update, (None, None, None, 0, 0))
 
     def step(state: _State) -> tuple[_State, Array]:
-        updates = [
-            update(design, state.beta, floor, block.points, s)
-            for block, s in zip(blocks, state.s, strict=True)
-        ]
-        weights = [b.kept(1 / eta) for b, (_, eta, _) in zip(blocks, updates, strict=True)]
-        matrix, target = total(b.normal_equations(w) for b, w in zip(blocks, weights, strict=True))
+        s, eta, _ = update(design, state.beta, floor, rows.points, state.s)
+        weights = rows.kept(1 / eta)
+        matrix, target = rows.normal_equations(weights)
         inverse, full_rank = invert(matrix)
         beta = dot(inverse, target)
         moved, size = (dot(b, dot(gram, b)) for b in (beta - state.beta, state.beta))
-        state = _State(beta, [s for s, _, _ in updates], weights, inverse, full_rank)
-        return state, moved - settings.tolerance * size
+        return _State(beta, s, weights, inverse, full_rank), moved - settings.tolerance * size
 
-    s = [block.points.w + 1 for block in blocks]
-    end, iterations, status = iterate(
-        step, _State(beta, s, s, gram, jnp.array(True)), settings.most_iterations
-    )
+    start = _State(beta, rows.points.w + 1, rows.kept(1), gram, jnp.array(True))
+    end, iterations, status = iterate(step, start, settings.most_iterations)
     status = jnp.where(end.full_rank, status, Status.FAILED)
     return Solution(end.beta, end.covariance, floor, None, iterations, status), end.weights
 
 
-def fit(design: Design, blocks: Sequence[Rows], settings: Settings) -> Solution:
+def fit(design: Design, rows: Rows, settings: Settings) -> Solution:
     """Feasible generalised least squares from the moment-corrected start."""
-    return _solve(design, blocks, settings)[0]
+    return _solve(design, rows, settings)[0]
 
 
 def settle(design: Design, beta: Array, floor: Array, point: Points) -> Array:
@@ -119,19 +104,13 @@ def spread(solution: Solution, rows: Rows) -> Array:
     return jnp.sqrt(rows.points.w + rows.x_variance(solution.beta, rows.points.q))
 
 
-def leverage_scores(design: Design, blocks: Sequence[Rows], settings: Settings) -> list[Scores]:
+def leverage_scores(design: Design, train: Points, new: Points, settings: Settings) -> Scores:
     """Score each point with the beta that deleting it gives at the converged weights."""
-    solution, weights = _solve(design, blocks, settings)
-    betas, statuses = [], []
-    for block, weight in zip(blocks, weights, strict=True):
-        left = 1 - weight * block.features.quadratic(solution.covariance)
-        pull = weight * block.residuals(solution.beta) / left
-        betas.append(
-            solution.beta - pull[:, None] * dot(block.features.values, solution.covariance)
-        )
-        statuses.append(jnp.where(determined(left), solution.status, Status.FAILED))
+    rows = Rows.of(design, joined([train, new]))
+    solution, weights = _solve(design, rows, settings)
+    left = 1 - weights * rows.features.quadratic(solution.covariance)
+    pull = weights * rows.residuals(solution.beta) / left
+    betas = solution.beta - pull[:, None] * dot(rows.features.values, solution.covariance)
     each = jax.vmap(_score_one, (None, 0, None, 0, 0))
-    return [
-        Scores(*each(design, beta, solution.floor, block.points, block.features.values), status)
-        for block, beta, status in zip(blocks, betas, statuses, strict=True)
-    ]
+    signed, region = each(design, betas, solution.floor, rows.points, rows.features.values)
+    return Scores(signed, region, jnp.where(determined(left), solution.status, Status.FAILED))

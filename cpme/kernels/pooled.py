@@ -16,7 +16,7 @@ from jax import Array
 from cpme.kernels.design import Design
 from cpme.kernels.iterate import iterate
 from cpme.kernels.linalg import Columns, determined, dot, invert
-from cpme.kernels.records import Scatter, Scores, Settings, Solution, Status
+from cpme.kernels.records import Points, Scatter, Scores, Settings, Solution, Status, joined
 from cpme.kernels.rows import Rows, count, moments, total, variance_floor
 
 # The variance is fitted by a Student t likelihood, which caps the pull of any one residual.
@@ -45,12 +45,12 @@ class _State(NamedTuple):
     full_rank: Array
 
 
-def _variances(rows: Rows, scatter: Scatter, beta: Array) -> tuple[Array, Array]:
+def _variances(rows: Rows, scatter: Scatter, beta: Array, floor: Array) -> tuple[Array, Array]:
     """The intrinsic and the total variance of each row, both before `trust`."""
     q = rows.points.q
     q = q * scatter.q_limit / jnp.maximum(q + scatter.q_limit, jnp.finfo(q.dtype).tiny)
     intrinsic = jnp.exp(rows.ramps.times(scatter.tau))
-    return intrinsic, intrinsic + rows.points.w + rows.x_variance(beta, q)
+    return intrinsic, intrinsic + floor + rows.points.w + rows.x_variance(beta, q)
 
 
 def _least_squares(blocks: Sequence[Rows], weights: Sequence[Array]) -> tuple[Array, ...]:
@@ -119,7 +119,7 @@ def _solve(blocks: Sequence[Rows], settings: Settings) -> tuple[Solution, Array]
 
     def step(state: _State) -> tuple[_State, Array]:
         scatter = scatter_at(state.theta)
-        parts = [_variances(block, scatter, state.slope_beta) for block in blocks]
+        parts = [_variances(block, scatter, state.slope_beta, floor) for block in blocks]
         weights = [b.kept(1 / eta) for b, (_, eta) in zip(blocks, parts, strict=True)]
         beta, matrix, inverse, full_rank = _least_squares(blocks, weights)
         sums = total(
@@ -145,9 +145,9 @@ def _solve(blocks: Sequence[Rows], settings: Settings) -> tuple[Solution, Array]
     return solution, end.slope_beta
 
 
-def fit(design: Design, blocks: Sequence[Rows], settings: Settings) -> Solution:
+def fit(design: Design, rows: Rows, settings: Settings) -> Solution:
     """Fit the mean and the variance to the kept rows."""
-    return _solve(blocks, settings)[0]
+    return _solve([rows], settings)[0]
 
 
 def variances(solution: Solution, rows: Rows) -> tuple[Array, Array]:
@@ -155,7 +155,7 @@ def variances(solution: Solution, rows: Rows) -> tuple[Array, Array]:
     scatter = solution.scatter
     assert scatter is not None
     ramps = Columns(jnp.clip(rows.ramps.values, scatter.low, scatter.high), None)
-    intrinsic, eta = _variances(rows._replace(ramps=ramps), scatter, solution.beta)
+    intrinsic, eta = _variances(rows._replace(ramps=ramps), scatter, solution.beta, solution.floor)
     return scatter.trust * intrinsic, scatter.trust * eta
 
 
@@ -169,15 +169,19 @@ def score(design: Design, solution: Solution, rows: Rows) -> tuple[Array, Array]
     return rows.residuals(solution.beta) / spread(solution, rows), design.region(rows.points.x)
 
 
-def leverage_scores(design: Design, blocks: Sequence[Rows], settings: Settings) -> list[Scores]:
+def leverage_scores(design: Design, train: Points, new: Points, settings: Settings) -> Scores:
     """Deleted scores from one fit: residual / (1 - h) over its deviation, sqrt(eta / (1 - h))."""
+    blocks = [Rows.of(design, train, shared=True), Rows.of(design, new)]
     solution, slope_beta = _solve(blocks, settings)
     assert solution.scatter is not None
     scores = []
     for block in blocks:
-        eta = solution.scatter.trust * _variances(block, solution.scatter, slope_beta)[1]
+        eta = (
+            solution.scatter.trust
+            * _variances(block, solution.scatter, slope_beta, solution.floor)[1]
+        )
         left = eta - block.features.quadratic(solution.covariance)
         status = jnp.where(determined(left / eta), solution.status, Status.FAILED)
         signed = block.residuals(solution.beta) / jnp.sqrt(left)
         scores.append(Scores(signed, design.region(block.points.x), status))
-    return scores
+    return joined(scores)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -35,7 +35,7 @@ class Points(NamedTuple):
     @classmethod
     def of(cls, x: Any, y: Any, x_err: Any = 0.0, y_err: Any = 0.0) -> "Points":
         """Points with independent errors of these standard deviations. Nothing is checked."""
-        dtype = jnp.result_type(x, y, float)
+        dtype = jnp.result_type(jnp.asarray(x), jnp.asarray(y), float)
         x, y = jnp.asarray(x, dtype), jnp.atleast_1d(jnp.asarray(y, dtype))
         q = (jnp.zeros_like(x) + jnp.asarray(x_err, dtype) ** 2).reshape(len(y), -1)
         w = jnp.zeros_like(y) + jnp.asarray(y_err, dtype) ** 2
@@ -100,3 +100,11 @@ class Scores(NamedTuple):
     signed: Array  # (n,) NaN where the point's deleted fit failed
     region: Array  # (n,) as the score assigns it
     status: Array  # (n,) of each point's deleted fit
+
+
+Record = TypeVar("Record", Points, Scores)
+
+
+def joined(parts: list[Record]) -> Record:
+    """Concatenate records field by field."""
+    return jax.tree.map(lambda *fields: jnp.concatenate(fields), *parts)

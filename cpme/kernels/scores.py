@@ -1,7 +1,6 @@
 """Fits and deleted scores, for either score."""
 
 from types import ModuleType
-from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -11,8 +10,6 @@ from cpme.kernels import paper, pooled
 from cpme.kernels.design import Design
 from cpme.kernels.records import Points, Scores, Settings, Solution, Status
 from cpme.kernels.rows import Rows
-
-Record = TypeVar("Record", Points, Scores)
 
 
 def _kind(settings: Settings) -> ModuleType:
@@ -26,14 +23,9 @@ def _checked(scores: Scores) -> Scores:
     return Scores(jnp.where(failed, jnp.nan, scores.signed), scores.region, status)
 
 
-def joined(parts: list[Record]) -> Record:
-    """Concatenate records field by field."""
-    return jax.tree.map(lambda *fields: jnp.concatenate(fields), *parts)
-
-
 def fit(design: Design, points: Points, settings: Settings) -> Solution:
     """Fit the model to the kept points."""
-    return _kind(settings).fit(design, [Rows.of(design, points)], settings)
+    return _kind(settings).fit(design, Rows.of(design, points), settings)
 
 
 def forecast(
@@ -53,7 +45,7 @@ def score(design: Design, solution: Solution, points: Points, settings: Settings
 def deleted_fits(design: Design, points: Points, index: Array, settings: Settings) -> Solution:
     """One fit without each row in `index`, as masks over the same arrays."""
     rows = Rows.of(design, points, shared=True)
-    return jax.vmap(lambda i: _kind(settings).fit(design, [rows.without(i)], settings))(index)
+    return jax.vmap(lambda i: _kind(settings).fit(design, rows.without(i), settings))(index)
 
 
 def score_each(design: Design, solutions: Solution, points: Points, settings: Settings) -> Scores:
@@ -68,7 +60,7 @@ def refit_scores(design: Design, points: Points, settings: Settings, chunk: int 
     rows = Rows.of(design, points, shared=True)
     rounds = -(-n // chunk)
     index = jnp.arange(rounds * -(-n // rounds)).reshape(rounds, -1)
-    fits = jax.vmap(lambda i: _kind(settings).fit(design, [rows.without(i)], settings))
+    fits = jax.vmap(lambda i: _kind(settings).fit(design, rows.without(i), settings))
     solutions = jax.tree.map(
         lambda a: a.reshape(index.size, *a.shape[2:])[:n], lax.map(fits, index)
     )
@@ -78,7 +70,6 @@ def refit_scores(design: Design, points: Points, settings: Settings, chunk: int 
 def leverage_scores(design: Design, train: Points, new: Points, settings: Settings) -> Scores:
     """Deleted scores of `train` and then `new`, from one fit to both and its leverages.
 
-    Under `vmap` over `new`, the training features are computed once for the batch.
+    Under `vmap` over `new`, the pooled score computes the training features once for the batch.
     """
-    blocks = [Rows.of(design, train, shared=True), Rows.of(design, new)]
-    return _checked(joined(_kind(settings).leverage_scores(design, blocks, settings)))
+    return _checked(_kind(settings).leverage_scores(design, train, new, settings))
