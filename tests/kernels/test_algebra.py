@@ -1,0 +1,43 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from cpme import kernels
+from cpme.kernels.linalg import invert
+from cpme.kernels.ranks import kth_largest
+
+
+def test_invert_and_its_rank_report():
+    tall = np.random.default_rng(0).normal(size=(9, 4)) * [1, 1e6, 1e-6, 1]
+    with jax.enable_x64(True):
+        inverse, full_rank = invert(jnp.asarray(tall.T @ tall))
+        assert full_rank
+        assert_allclose(inverse, np.linalg.inv(tall.T @ tall), rtol=1e-9)
+        tall[:, 3] = tall[:, 0]
+        inverse, full_rank = invert(jnp.asarray(tall.T @ tall))
+        assert not full_rank
+        assert np.isfinite(inverse).all()
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_kth_largest_is_exact_or_keeps_the_sign(dtype):
+    values = np.r_[np.random.default_rng(0).normal(size=20), 0, -0.0, 1, 1, np.inf, -np.inf, -1e-20]
+    values, k = values.astype(dtype)[None], np.arange(len(values) + 1)
+    expected = np.r_[np.inf, np.sort(values[0])[::-1]]
+    with jax.enable_x64(True):
+        assert (np.asarray(kth_largest(values, k)[0]) == expected).all()
+        rough = np.asarray(kth_largest(values, k, bits=20)[0])
+    assert ((rough >= 0) == (expected >= 0)).all()
+    assert_allclose(rough, expected, rtol=5e-3)
+
+
+def test_a_failed_fit_spoils_no_other_in_its_batch():
+    x = np.r_[np.linspace(-1, -0.1, 11), 0.5]  # one point alone fixes the last slope
+    points = kernels.Points.of(x, np.sin(9 * x), x_err=0.01, y_err=0.1)
+    scores = jax.jit(kernels.refit_scores)(kernels.Design.spline([0.0]), points, kernels.Settings())
+    assert scores.signed.dtype == np.float32  # the kernels follow their inputs
+    assert scores.status.tolist() == [kernels.Status.CONVERGED] * 11 + [kernels.Status.FAILED]
+    assert np.isnan(scores.signed).tolist() == [False] * 11 + [True]
+    assert kernels.p_value(scores) == 1

@@ -1,0 +1,87 @@
+"""Compilation, batching and JAX's global state."""
+
+import _thread
+import subprocess
+import sys
+import threading
+from types import SimpleNamespace
+
+import jax
+import numpy as np
+import pytest
+
+import cpme
+from cpme.devices import Machine
+from cpme.kernels import batched
+from tests.samples import PAPER, POOLED, sample
+
+
+def test_importing_changes_no_jax_setting():
+    script = (
+        "import jax; before = dict(jax.config.values)\n"
+        "from cpme import *; import cpme.kernels, cpme.cli, cpme.exoplanets, cpme.studies\n"
+        "assert dict(jax.config.values) == before"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_results_are_numpy_doubles_and_x64_stays_off():
+    p = cpme.p_values(POOLED, sample(0, 30), sample(1, 2), [1.0], device="cpu")
+    assert (type(p), p.dtype, jax.config.jax_enable_x64) == (np.ndarray, np.float64, False)
+
+
+@pytest.mark.parametrize("model", [POOLED, PAPER], ids=["pooled", "paper"])
+def test_new_points_sizes_knots_and_confidences_do_not_recompile(model):
+    def compiled():
+        return [
+            f._cache_size()
+            for f in (batched.fit, batched.forecast, batched.candidates, batched.tally)
+        ]
+
+    cpme.predict(model, sample(0, 30), sample(1, 1), 0.9)
+    before = compiled()
+    moved = cpme.Model(cpme.Spline([2, 6]), model.score)
+    cpme.predict(moved, sample(2, 27), sample(3, 3), 0.8, by_region=True)
+    assert min(before) > 0
+    assert compiled() == before
+
+
+def test_batches_are_padded_joined_and_counted():
+    shapes, seen = set(), []
+
+    def batch(index):
+        shapes.add(index.shape)
+        return {"twice": 2 * index}
+
+    result = Machine.of().run("test", batch, 10, 4, lambda *counts: seen.append(counts))
+    assert result["twice"].tolist() == list(range(0, 20, 2))
+    assert (shapes, seen) == ({(4,)}, [(4, 10), (8, 10), (10, 10)])
+
+
+def test_an_interrupt_neither_waits_for_a_batch_nor_starts_the_rest():
+    release, started, finished = threading.Event(), [], []
+
+    def batch(index):
+        started.append(index[0])
+        if index[0] == 1:
+            _thread.interrupt_main()
+        if index[0]:
+            release.wait(60)
+            finished.append(index[0])
+        return index
+
+    with pytest.raises(KeyboardInterrupt):
+        Machine.of().run("test", batch, 1000, 1)
+    assert not finished
+    release.set()
+    assert len(started) <= 1 + Machine.of().threads
+
+
+def test_a_gpu_batch_follows_its_memory():
+    def fits(gigabytes, precision):
+        gpu = SimpleNamespace(
+            platform="gpu", memory_stats=lambda: {"bytes_limit": gigabytes * 2**30}
+        )
+        return Machine(gpu, np.dtype(precision), None).fits_at_once(7000)
+
+    assert fits(32, "float64") == 4 * fits(8, "float64") == 2 * fits(8, "float32")
