@@ -46,7 +46,7 @@ class ConformalRegressor(RegressorMixin, BaseEstimator):
         by_region: bool = False,
         tails: str = "symmetric",
         tol: float | None = None,
-        max_iter: int = 100,
+        max_iter: int | None = None,
         random_state: int | np.random.RandomState | None = 0,
         device: str | None = None,
         precision: str = "float64",

@@ -66,11 +66,8 @@ def cross_validate(relation: Relation, folder: Path, repeats: int, seed: int) ->
 
 
 def describe(name: str, report: cpme.CheckReport) -> str:
-    """A row of the Markdown table. The ratio's error is its standard error over the points."""
+    """A row of the Markdown table."""
     whole = report.table.iloc[0]
-    scores = report.points.groupby("point")[["interval_score", "baseline_interval_score"]].mean()
-    ours, theirs = scores.to_numpy().T
-    error = np.std(ours - report.score_ratio * theirs, ddof=1) / theirs.mean() / len(ours) ** 0.5
     cells = [
         name,
         f"{whole['n']:,}",
@@ -78,7 +75,7 @@ def describe(name: str, report: cpme.CheckReport) -> str:
         f"{whole['band_low']:.3f}-{whole['band_high']:.3f}",
         f"{whole['interval_score']:.3f}",
         f"{whole['baseline_interval_score']:.3f}",
-        f"{report.score_ratio:.3f} ± {error:.3f}",
+        f"{report.score_ratio:.3f} ± {report.score_ratio_error:.3f}",
     ]
     return f"| {' | '.join(cells)} |"
 

@@ -83,6 +83,22 @@ def test_the_verdict_allows_for_chance(report, row, coverage, opening):
     assert replace(report, table=table).verdict.startswith(opening)
 
 
+@pytest.mark.parametrize(("noise", "finding"), [(0, "worse"), (2, "no clear difference")])
+def test_a_score_is_worse_only_beyond_chance(report, noise, finding):
+    scores = 1.2 + noise * (-1.0) ** report.points["point"]
+    points = report.points.assign(interval_score=scores, baseline_interval_score=1.0)
+    table = report.table.assign(interval_score=1.2, baseline_interval_score=1.0)
+    changed = replace(report, points=points, table=table)
+    assert changed.score_ratio_error == pytest.approx(noise / 99**0.5)
+    assert finding in changed.verdict
+
+
+def test_a_long_check_says_so(data, monkeypatch):
+    monkeypatch.setattr("cpme.checking.folds.LONG_SECONDS", 0)
+    with pytest.warns(cpme.CpmeWarning, match="more minutes"):
+        cpme.check(LINE, data, 0.9)
+
+
 def test_progress_rises_to_its_total(data):
     calls = []
     cpme.check(LINE, data, 0.9, progress=lambda done, total: calls.append(done / total))

@@ -1,5 +1,7 @@
 """The cross-validation behind `cpme.check`."""
 
+import time
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
@@ -13,8 +15,9 @@ from cpme.checking.measures import binomial_band, interval_score, width
 from cpme.checking.report import CheckReport
 from cpme.checking.subsets import Subset, subsets
 from cpme.conformal import accepts, p_values, predict
+from cpme.conformal.duration import LONG_SECONDS
 from cpme.data import Data
-from cpme.errors import InputError, whole_number
+from cpme.errors import CpmeWarning, InputError, whole_number
 from cpme.fitting import fit, require_types
 from cpme.model import Model, bases_for
 from cpme.variables import Variable, named
@@ -66,7 +69,7 @@ def check(
     rng = np.random.default_rng(seed)
     shuffles = [rng.permutation(n) % folds for _ in range(repeats)]
     _require_regions(model, data, shuffles, variables)
-    parts = []
+    parts, clock = [], []
     for repeat, fold_of in enumerate(shuffles):
         for fold in range(folds):
             held, within = fold_of == fold, partial(advance, repeat * folds + fold)
@@ -74,9 +77,20 @@ def check(
             place = pd.DataFrame({"point": np.flatnonzero(held), "repeat": repeat, "fold": fold})
             parts.append(place.assign(**part))
             within(1, 1)
+            if len(parts) <= 2:  # the first fold also compiles
+                clock.append(time.monotonic())
+            if len(parts) == 2:
+                _warn_if_long((clock[1] - clock[0]) * (folds * repeats - 2), options)
     points = pd.concat(parts).sort_values(["repeat", "point"], ignore_index=True)
     table = _tabulate(points, subsets(model, data, variables), confidence)
     return CheckReport(confidence, table, points, _calibration(points, n), data, variables)
+
+
+def _warn_if_long(seconds: float, options: dict[str, Any]) -> None:
+    if seconds >= LONG_SECONDS:
+        cure = "" if options.get("method") == "split" else ' method="split" is far faster.'
+        message = f"This check will take roughly {seconds / 60:,.0f} more minutes.{cure}"
+        warnings.warn(message, CpmeWarning, stacklevel=3)
 
 
 def _require_regions(

@@ -57,6 +57,15 @@ class CheckReport:
             return float(ours / theirs)
 
     @property
+    def score_ratio_error(self) -> float:
+        """Standard error of `score_ratio` over the points."""
+        scores = self.points.groupby("point")[["interval_score", "baseline_interval_score"]].mean()
+        ours, theirs = scores.to_numpy().T
+        with np.errstate(divide="ignore", invalid="ignore"):
+            spread = np.std(ours - self.score_ratio * theirs, ddof=1)
+            return float(spread / theirs.mean() / np.sqrt(len(ours)))
+
+    @property
     def passed(self) -> bool:
         """Whether every set is bounded and no coverage is lower than chance explains."""
         return not (self._short().any() or self._unbounded())
@@ -108,7 +117,7 @@ class CheckReport:
         if self._unbounded():
             notes = self.points.loc[np.isinf(self.points["width"]), "note"]
             return (
-                f"These sets are valid but not all of use: {held}, but "
+                f"These sets are valid, but some say little: {held}, and "
                 f"{100 * self._unbounded():.3g}% of them are unbounded. "
                 f"Their commonest note: {notes.mode().iloc[0].rstrip('.')}."
             )
@@ -131,12 +140,17 @@ class CheckReport:
 
     def _on_width(self) -> str:
         ratio = self.score_ratio
-        if not np.isfinite(ratio) or ratio == 0:
+        rounding = 1e-12 * self.points["y"].abs().max()  # all that a perfect fit leaves
+        if not np.isfinite(ratio) or self.table["baseline_interval_score"].iloc[0] <= rounding:
             return ""
-        text = f"Their interval score is {ratio:.2f} times that of ignoring the errors: "
-        if ratio > 1 + _ABOUT_EQUAL:
+        error = self.score_ratio_error
+        text = f"Their interval score is {ratio:.2f} +/- {error:.2f} "
+        text += "times that of ignoring the errors: "
+        if abs(ratio - 1) <= max(_ABOUT_EQUAL, 2 * error):
+            return text + "no clear difference."
+        if ratio > 1:
             return text + "worse. Check the error bars and their units, or try fewer knots."
-        return text + ("better." if ratio < 1 - _ABOUT_EQUAL else "about the same.")
+        return text + "better."
 
 
 KEY = (

@@ -6,7 +6,8 @@ from cpme.cli.messages import progress_bar, say
 from cpme.cli.options import ConfidenceOption, PlotOption, SeedOption
 from cpme.cli.output import check_outputs, write_table
 
-_TRAINING_POINTS, _NEW_POINTS = 200, 1000
+# Coverage is promised on average over training samples, so the demo draws several.
+_SAMPLES, _TRAINING_POINTS, _NEW_POINTS = 10, 200, 100
 
 
 def demo(
@@ -28,36 +29,30 @@ def demo(
     from cpme.studies import Simulator
 
     simulator, rng = Simulator(), np.random.default_rng(seed)
-    train, new = simulator(rng, _TRAINING_POINTS).data, simulator(rng, _NEW_POINTS).data
-    assert new.y is not None
     model = cpme.Model(cpme.Spline(simulator.knots))
     say(
-        f"Simulated {len(train)} points from a broken line, with error bars on x and y, and "
-        f"{len(new):,} more\nto predict at {100 * confidence:g}% confidence."
+        f"Simulating {_SAMPLES} samples of {_TRAINING_POINTS} points from a broken line, with "
+        f"error bars on x and y,\nand predicting {_NEW_POINTS} new points from each at "
+        f"{100 * confidence:g}% confidence."
     )
-    with progress_bar("Predicting") as progress:
-        sets = cpme.predict(model, train, new, confidence, progress=progress)
-        _, ax = new_figure()
-        plot_prediction(model, train, confidence, ax=ax)
-
     rows = []
-    plain = ignore_errors(model, train, new, confidence)
-    for name, found in (("cpme", sets), ("conformal, errors ignored", plain)):
-        ends = found.lower, found.upper
-        rows.append(
-            {
-                "method": name,
-                "coverage": found.contains(new.y).mean(),
-                "width": found.width.mean(),
-                "interval_score": interval_score(*ends, new.y, confidence, "symmetric").mean(),
-            }
-        )
-    write_table(pd.DataFrame(rows).round(3), None)
-    say("Coverage varies by a few hundredths from sample to sample; a smaller score is better.")
+    with progress_bar("Predicting") as progress:
+        for done in range(1, _SAMPLES + 1):
+            train, new = simulator(rng, _TRAINING_POINTS).data, simulator(rng, _NEW_POINTS).data
+            assert new.y is not None
+            for name, found in (
+                ("cpme", cpme.predict(model, train, new, confidence)),
+                ("conformal, errors ignored", ignore_errors(model, train, new, confidence)),
+            ):
+                score = interval_score(found.lower, found.upper, new.y, confidence, "symmetric")
+                rows.append((name, found.contains(new.y).mean(), found.width.mean(), score.mean()))
+            progress(done, _SAMPLES)
+    table = pd.DataFrame(rows, columns=["method", "coverage", "width", "interval_score"])
+    write_table(table.groupby("method", sort=False, as_index=False).mean().round(3), None)
+    say("Coverage varies a little from seed to seed. A smaller interval score is better.")
 
-    grid = np.linspace(train.x.min(), train.x.max(), 400)
-    ax.plot(grid, simulator.mean(grid), "--", color="black", linewidth=1, label="true relation")
-    ax.legend(frameon=False)
+    ax = plot_prediction(model, train, confidence, ax=new_figure()[1], n_grid=96)
+    ax.legend(loc="upper left", framealpha=1, edgecolor="none")
     assert plot is not None
     save(ax, plot)
-    say(f"Wrote {plot}")
+    say(f"Wrote {plot}, which shows the last sample.")

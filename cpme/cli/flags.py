@@ -82,7 +82,7 @@ class Flags:
     tol: Annotated[
         float | None, _model("--tol", "T", "When a fit stops. The default follows the score.")
     ] = None
-    max_iter: Annotated[int, _model("--max-iter", "N", "Most iterations of one fit.")] = 100
+    max_iter: Annotated[int | None, _model("--max-iter", "N", "Most iterations of one fit.")] = None
     confidence: shared.ConfidenceOption = 0.95
     method: shared.MethodOption = None
     by_region: Annotated[

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import math
 import os
+import shutil
 import sys
+import textwrap
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -104,11 +107,15 @@ def readable(frame: pd.DataFrame) -> str:
 
     footnotes: dict[str, str] = {}
     columns = []
+    least = 4  # digits; more if neighbouring columns, such as the ends of a set, are close
+    for left, right in pairwise(frame.select_dtypes("float").to_numpy().T.tolist()):
+        needed = sorted(_digits(pair) for pair in zip(left, right, strict=True))
+        least = max([least, *needed[len(needed) // 2 :][:1]])
     for position, (name, values) in enumerate(frame.items()):
         numeric = values.dtype.kind in "fiu"
         known = values.notna().tolist()
         if values.dtype.kind == "f":
-            digits = _digits(values.dropna().tolist())
+            digits = max(least, _digits(values.dropna().tolist()))
             texts = [_number(value, digits) for value in values.fillna(0)]
         else:
             texts = [" ".join(printable(str(value)).split()) for value in values]
@@ -124,11 +131,16 @@ def readable(frame: pd.DataFrame) -> str:
         columns.append([g + c if numeric else c + g for c, g in zip(cells, gaps, strict=True)])
     lines = ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
     if footnotes:
-        lines += ["", *(f"{mark} {note}" for note, mark in footnotes.items())]
+        lines.append("")
+    room = shutil.get_terminal_size().columns
+    for note, mark in footnotes.items():
+        lines += textwrap.wrap(
+            f"{mark} {note}", room, subsequent_indent="    ", break_on_hyphens=False
+        )
     return "\n".join(lines)
 
 
-def _digits(values: list[float]) -> int:
+def _digits(values: Iterable[float]) -> int:
     """Four significant digits, or more where the values differ only further down (dates, say)."""
     finite = [value for value in values if math.isfinite(value)]
     if not finite or min(finite) == max(finite):

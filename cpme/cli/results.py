@@ -54,7 +54,7 @@ class Results:
         if self.with_bar.any():  # if no row has a bar, that is said once, on stderr
             for i in np.flatnonzero(~self.with_bar & (self.problem == "")):
                 remark = f"no y error bar used: {self.rows.bar_problem[i]}"
-                notes[i] = "; ".join(filter(None, [notes[i], remark]))
+                notes[i] = ". ".join(filter(None, [notes[i], remark]))
         pieces = self.gather(lambda sets, _: [len(piece) for piece in sets.pieces])
         return pd.DataFrame(
             {

@@ -1,6 +1,6 @@
 """From the columns of a table to `Data`, with a reason for each row that cannot be used."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -117,21 +117,29 @@ def read_rows(layout: Layout, table: Table, training: bool) -> Rows:
             blame(problem, np.ones(n, dtype=bool), f"there is no column {column}")
             return np.full(n, np.nan)
         values, name = table.numbers(column), table.name(column)
-        blame(problem, np.isnan(values), f"{name} is missing")
+        if (absent := np.isnan(values)).any():
+            marker = ~np.isnan(replace(table, missing=()).numbers(column, warn=False))
+            blame(problem, absent & (marker | (table.text(column) == "")), f"{name} is missing")
+            blame(problem, absent, f"{name} is not a number")
         blame(problem, np.isinf(values), f"{name} is infinite")
         blame(problem, log & (values <= 0), f"{name} is not positive, so it has no logarithm")
         return values
 
-    def bars(source: Source, problem: np.ndarray) -> np.ndarray:
+    def bars(source: Source, values: np.ndarray, problem: np.ndarray) -> np.ndarray:
         found = [read(column, problem) for column in source.errors] or [np.zeros(n)]
-        return np.abs([found[0], found[-1]])
+        pair = np.abs([found[0], found[-1]])
+        with np.errstate(all="ignore"):
+            variance = (pair / np.where(source.variable.log & (values > 0), values, 1)) ** 2
+        reason = f"the error of {source.variable.name} is too large to compute with"
+        blame(problem, np.isinf(variance).any(axis=0), reason)
+        return pair
 
     x, x_err, corr = np.empty((n, d)), np.empty((2, n, d)), np.zeros((n, d))
     y = read(layout.y.column, y_problem, layout.y.variable.log)
-    y_err = bars(layout.y, bar_problem)
+    y_err = bars(layout.y, y, bar_problem)
     for j, source in enumerate(layout.x):
         x[:, j] = read(source.column, x_problem, source.variable.log)
-        x_err[..., j] = bars(source, x_problem)
+        x_err[..., j] = bars(source, x[:, j], x_problem)
         if source.corr:
             corr[:, j] = read(source.corr, bar_problem)
             blame(bar_problem, np.abs(corr[:, j]) > 1, f"{source.corr} is not between -1 and 1")

@@ -40,12 +40,12 @@ def plot_coverage(report: CheckReport, *, ax: Axes | None = None) -> Axes:
     ax = axes_or_new(ax)
     table = report.table
     rows = np.arange(len(table))
+    ax.use_sticky_edges = False
     ax.barh(rows, table["band_high"] - table["band_low"], 0.7, table["band_low"], **_CHANCE)  # type: ignore[arg-type]
     ax.axvline(report.confidence, color=GREY, linewidth=0.8)
     ax.plot(table["baseline_coverage"], rows, "s", color=ORANGE, mfc="none", label="errors ignored")
     ax.plot(table["coverage"], rows, "o", color=BLUE, label="cpme")
     ax.set_yticks(rows, [plain_text(subset) for subset in table["subset"]], fontsize="small")
-    ax.use_sticky_edges = False
     ax.set(ylim=(len(table) - 0.4, -0.6), xlabel="coverage reached")
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize="small")
     return ax
@@ -71,8 +71,8 @@ def plot_residuals(report: CheckReport, *, ax: Axes | None = None) -> Axes:
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.plot(at[held], residual[held], "o", color=BLUE, ms=size, mew=0, label="inside its set")
     ax.plot(at[~held], residual[~held], "x", color=VERMILION, ms=size + 1, label="outside")
-    if len(at) >= 60:
-        blocks = np.array_split(np.argsort(at), min(len(at) // 20, 12))
+    if len(at) >= 120:
+        blocks = np.array_split(np.argsort(at), min(len(at) // 40, 12))
         medians = [(np.median(at[block]), np.median(residual[block])) for block in blocks]
         ax.plot(*np.transpose(medians), color="black", linewidth=1.2, label="running median")
     ax.set_xscale("log" if across.log else "linear")

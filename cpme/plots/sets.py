@@ -36,7 +36,7 @@ def plot_band(
     order = np.argsort(at, kind="stable")
     at = at[order]
     ax.plot(at, sets.estimate[order], color=color, linewidth=1.6, zorder=3)
-    pieces = _on_axes(ax, at, [sets.pieces[i] for i in order], color)
+    pieces = _on_axes(ax, at, [sets.pieces[i] for i in order], color, mark_every=1 + len(at) // 30)
     borders = np.concatenate([at[:1], (at[1:] + at[:-1]) / 2, at[-1:]])
     outlines = []
     for _, members in groupby(range(len(at)), key=lambda i: len(pieces[i])):
@@ -96,7 +96,9 @@ def _positions(x: ArrayLike, sets: Sets) -> np.ndarray:
     return at.ravel()
 
 
-def _on_axes(ax: Axes, x: np.ndarray, pieces: Sequence[np.ndarray], color: str) -> list[np.ndarray]:
+def _on_axes(
+    ax: Axes, x: np.ndarray, pieces: Sequence[np.ndarray], color: str, mark_every: int = 1
+) -> list[np.ndarray]:
     """Make room for the finite ends, mark the others, and move those well outside the view."""
     floor = 0.0 if ax.get_yscale() == "log" else -np.inf
     ends = np.concatenate([np.empty(0), *(piece.ravel() for piece in pieces)])
@@ -116,6 +118,7 @@ def _on_axes(ax: Axes, x: np.ndarray, pieces: Sequence[np.ndarray], color: str) 
                 "^" if top else "v",
                 color=color,
                 markersize=4,
+                markevery=mark_every,
                 transform=ax.get_xaxis_transform(),
                 label=None if listed else _UNBOUNDED,
                 scaley=False,

@@ -69,16 +69,24 @@ def test_new_rows_need_no_y(cli, tables):
 def test_rows_that_cannot_be_predicted_keep_their_place(cli, tables):
     _, new = tables
     whole = cli(*USUAL).frame
+    new.loc[1, "dx"] = 1e200
     new.loc[0, "x"], new.loc[3, "x"], new.loc[9, "dx"] = np.nan, 0, np.inf
     save(new, "new.csv")
     result = cli(*USUAL)
-    frame, lost = result.frame, [0, 3, 9]
+    frame, lost = result.frame, [0, 1, 3, 9]
     assert frame.name.tolist() == new.name.tolist()
     assert frame.loc[lost, [*ENDS, "pieces"]].isna().all(axis=None)
-    reasons = ["x is missing", "x is not positive", "dx is infinite"]
+    reasons = ["x is missing", "too large", "x is not positive", "dx is infinite"]
     assert all(why in note for why, note in zip(reasons, frame.note[lost], strict=True))
     np.testing.assert_allclose(frame.drop(lost)[ENDS], whole.drop(lost)[ENDS], rtol=1e-6)
-    assert "3 rows of new.csv cannot be predicted" in result.err
+    assert "4 rows of new.csv cannot be predicted" in result.err
+
+
+def test_text_in_a_number_s_place_is_told_from_a_blank(cli, tables):
+    save(tables[1].assign(x=["about 3", *tables[1].x[1:]]), "new.csv")
+    result = cli(*USUAL)
+    assert result.frame.note[0] == "not predicted: x is not a number"
+    assert "'about 3'" in result.err
 
 
 def test_a_table_with_no_row_to_predict_is_still_written(cli, tables):

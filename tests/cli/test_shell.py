@@ -40,11 +40,12 @@ def test_an_unknown_flag_is_bad_input(cli):
     assert cli("demo", "--nonsense").status == 2
 
 
-def test_help_imports_nothing_heavy(tmp_path):
+def test_nothing_heavy_is_imported_before_it_is_needed(tmp_path):
     code = (
         "import sys; from cpme.cli import main; sys.argv = ['cpme', 'predict', '--help']\n"
         "assert main() == 0\n"
-        "assert not {'jax', 'numpy', 'pandas', 'matplotlib'} & set(sys.modules)"
+        "assert not {'jax', 'numpy', 'pandas', 'matplotlib'} & set(sys.modules)\n"
+        "import cpme.cli.results; assert not {'matplotlib', 'scipy.stats'} & set(sys.modules)"
     )
     child = python(code, tmp_path)
     out, err = child.communicate()
@@ -137,6 +138,7 @@ def test_a_terminal_gets_the_chosen_columns_and_footnotes(capsys, monkeypatch):
 
 def test_rounding_keeps_close_values_apart():
     assert "2460000.25" in readable(pd.DataFrame({"date": [2460000.25, 2460000.75]}))
+    assert "100.001" in readable(pd.DataFrame({"lower": [100.001], "upper": [100.004]}))
 
 
 @pytest.mark.parametrize(
