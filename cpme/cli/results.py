@@ -16,7 +16,6 @@ from cpme.cli.rows import Rows, by_name, read_rows
 from cpme.cli.training import Training, list_problems
 from cpme.errors import InputError
 from cpme.tables import Table
-from cpme.variables import Variable
 
 
 @dataclass(frozen=True)
@@ -168,15 +167,9 @@ def summarise(results: Results, flags: Flags) -> None:
     if known.any():
         y = results.observed()
         scores = interval_score(lower, upper, y, flags.confidence, flags.tails)
-        say(describe_coverage(covered[known], span[known], scores[known], response))
-
-
-def describe_coverage(
-    covered: np.ndarray, span: np.ndarray, scores: np.ndarray, response: Variable
-) -> str:
-    """One line on how some sets fared."""
-    unit = " dex" if response.log else ""
-    return (
-        f"Coverage {covered.mean():.3f} ({int(covered.sum()):,} of {len(covered):,}); "
-        f"mean width {span.mean():.4g}{unit}; mean interval score {scores.mean():.4g}{unit}."
-    )
+        unit = " dex" if response.log else ""
+        wide, score = (f"{v[known].mean():#.4g}".rstrip(".") + unit for v in (span, scores))
+        say(
+            f"Coverage {covered[known].mean():.3f} ({int(covered[known].sum()):,} of "
+            f"{known.sum():,}); mean width {wide}; mean interval score {score}."
+        )

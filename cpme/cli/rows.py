@@ -131,7 +131,7 @@ def read_rows(layout: Layout, table: Table, training: bool) -> Rows:
         with np.errstate(all="ignore"):
             variance = (pair / np.where(source.variable.log & (values > 0), values, 1)) ** 2
         reason = f"the error of {source.variable.name} is too large to compute with"
-        blame(problem, np.isinf(variance).any(axis=0), reason)
+        blame(problem, np.isinf(variance.max(axis=0)), reason)
         return pair
 
     x, x_err, corr = np.empty((n, d)), np.empty((2, n, d)), np.zeros((n, d))

@@ -41,7 +41,7 @@ def test_it_gives_the_library_s_sets_in_the_file_s_units(cli, tables):
     np.testing.assert_allclose(result.frame[ENDS], ends(sets), rtol=1e-6)
     y = np.log10(new.y)
     assert f"Coverage {sets.contains(y).mean():.3f}" in result.err
-    assert f"mean interval score {sets.interval_score(y).mean():.4g} dex" in result.err
+    assert f"mean interval score {sets.interval_score(y).mean():#.4g} dex" in result.err
 
 
 def test_rows_with_and_without_a_y_bar_each_get_their_own_treatment(cli, tables):
