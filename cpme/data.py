@@ -19,7 +19,7 @@ def as_floats(values: Any, name: str) -> Floats:
         if np.iscomplexobj(values):
             raise TypeError("complex values")
         if isinstance(values, np.ma.MaskedArray):
-            return np.array(values.astype(np.float64).filled(np.nan))
+            return np.array(np.ma.filled(values.astype(np.float64), np.nan))
         if hasattr(values, "isna"):
             return np.array(values.to_numpy(dtype=np.float64, na_value=np.nan))
         return np.array(values, dtype=np.float64)

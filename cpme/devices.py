@@ -23,7 +23,7 @@ _MOST_THREADS = 8
 
 def _find(device: Any) -> Any:
     if device is None:
-        chosen = jax.config.jax_default_device
+        chosen = jax.default_device.value
         return jax.devices()[0] if chosen is None else _find(chosen)
     if isinstance(device, jax.Device):
         return device

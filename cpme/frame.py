@@ -135,7 +135,7 @@ class Frame:
         """y in the user's units."""
         return np.asarray(y, dtype=float) * self.y_scale + self.y_centre
 
-    def beta(self, mixed: Floats) -> Floats:
+    def beta(self, mixed: Any) -> Floats:
         """The kernels' coefficients as the intercept and then those of each basis, as defined."""
         own = self.design.mix @ mixed * self.y_scale
         intercept, parts = own[0] + self.y_centre, []

@@ -94,9 +94,9 @@ def _alone(model: Model, data: Data, column: int) -> Data:
     features, points = frame.features(data), frame.points(data)
     own = frame.design.mix @ np.linalg.lstsq(features, points.y)[0]
     frame.design.split(own)[column][:] = 0
-    others = frame.unscaled(features @ np.linalg.solve(frame.design.mix, own))
+    rest = frame.unscaled(points.y - features @ np.linalg.solve(frame.design.mix, own))
     x_err = data.x_err and tuple(bar.reshape(points.x.shape)[:, column] for bar in data.x_err)
-    return Data(data.covariates[:, column], data.y - others, x_err, data.y_err)
+    return Data(data.covariates[:, column], rest, x_err, data.y_err)
 
 
 def with_knots(model: Model, data: Data) -> Model:

@@ -1,6 +1,7 @@
 """Compilation, batching and JAX's global state."""
 
 import _thread
+import signal
 import subprocess
 import sys
 import threading
@@ -58,14 +59,18 @@ def test_batches_are_padded_joined_and_counted():
     assert (shapes, seen) == ({(4,)}, [(4, 10), (8, 10), (10, 10)])
 
 
-def test_an_interrupt_neither_waits_for_a_batch_nor_starts_the_rest():
+def test_an_interrupt_neither_waits_for_a_batch_nor_starts_the_rest(request):
+    earlier = signal.signal(
+        signal.SIGINT, signal.default_int_handler
+    )  # ignored in a background job
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, earlier))
     release, started, finished = threading.Event(), [], []
 
     def batch(index):
         started.append(index[0])
         if index[0] == 1:
             _thread.interrupt_main()
-        if index[0]:
+        if 0 < index[0] < 10:
             release.wait(60)
             finished.append(index[0])
         return index

@@ -71,7 +71,7 @@ def p_values(
     if 0 in shape:
         return np.zeros(shape)
     scaled = np.broadcast_to(problem.frame.scaled(candidates), shape).ravel()
-    # Every score has reached its limit long before this distance.
+    # Long before this distance, rounding has made one candidate look like the next.
     limit = _FARTHEST[machine.dtype.itemsize] * max(1.0, np.abs(problem.train.y).max())
     warn_if_long(problem, len(scaled))
     point = np.repeat(np.arange(len(new)), shape[1])
@@ -88,13 +88,12 @@ def p_values(
 
 
 def _by_search(
-    method: Method, scan: Floats, seen: notes.Diagnostics, progress: Progress | None
+    method: Method, resolution: int, seen: notes.Diagnostics, progress: Progress | None
 ) -> search.Crossings:
     problem, (centre, spread) = method.problem, method.forecast
-    # The paper's score of an exact point has no scale of its own.
-    spread = np.maximum(
-        spread, (problem.model.score == "paper") * 1e-3 * (np.std(problem.train.y) or 1)
-    )
+    score = problem.model.score
+    if score == "paper":  # whose value at an exact point has no scale of its own
+        spread = np.maximum(spread, 1e-3 * (np.std(problem.train.y) or 1))
 
     def gaps(point: Index, position: Floats) -> Floats:
         tally = method.tally(point, centre[point] + spread[point] * position)
@@ -105,7 +104,7 @@ def _by_search(
     block, parts = _BATCHES_PER_BLOCK * problem.machine.threads * width, []
     for start in range(0, len(centre), block):
         points = np.arange(start, min(start + block, len(centre)))
-        parts.append(search.find_crossings(gaps, points, scan, problem.machine.dtype))
+        parts.append(search.find_crossings(gaps, points, score, problem.machine.dtype, resolution))
         if progress is not None:
             progress(int(points[-1]) + 1, len(centre))
     found = search.join(parts)
@@ -179,7 +178,7 @@ def predict(
         if model.score == "pooled" and not isinstance(chosen, Full):
             crossings = _in_closed_form(chosen, seen, progress)
         else:
-            crossings = _by_search(chosen, scan, seen, progress)
+            crossings = _by_search(chosen, resolution, seen, progress)
         owner, ends = search.intersect(crossings, len(SIDES[tails]), len(levels.rates))
         estimate = chosen.forecast[0]
         seen.unconverged |= np.asarray(chosen.solution.status) == Status.MAX_ITER

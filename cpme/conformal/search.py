@@ -15,13 +15,17 @@ from cpme.devices import Index
 
 Gaps = Callable[[Index, Floats], Floats]  # (point, position) -> (lanes, sides, levels)
 
-_FAR = {8: 1e6, 4: 1e4}  # the last probe, by the size of a float in bytes
 _OUTWARD = {
-    "pooled": np.array([0.7, 1.4, 2.0, 2.7, 3.5, 5.0, 8.0, 20.0, 200.0]),
-    # The paper's score is not monotonic in the residual, and jumps with the latent x.
-    "paper": np.sinh(np.r_[np.arange(1, 33) / 8, np.arange(9, 17) / 2]),
+    "pooled": np.array([0.7, 1.4, 2.0, 2.7, 3.5, 5.0, 8.0, 20.0, 200.0, 1e6]),
+    "paper": np.r_[
+        np.sinh(np.r_[np.arange(1, 25) / 6, np.arange(9, 17) / 2]), np.logspace(4, 12, 9)
+    ],
 }
-_DIP_ROUNDS = 3
+# How much steeper than its neighbours a cell may be. The paper's score is not monotonic in the
+# residual, and jumps whenever a latent x changes region.
+_ROUGHNESS = {"pooled": 1.0, "paper": 5.0}
+_DIP_ROUNDS = 4
+_FARTHEST_IN_FLOAT32 = 1e4  # farther out, rounding would hide the training points
 _TOLERANCE = {8: 1e-6, 4: 1e-4}  # by the size of a float in bytes
 
 
@@ -36,7 +40,9 @@ class Crossings(NamedTuple):
 
 def scan_positions(score: str, dtype: np.dtype, resolution: int) -> Floats:
     """The first candidates, with each cell cut into `resolution` parts."""
-    outward = np.r_[0, _OUTWARD[score], _FAR[dtype.itemsize]]
+    outward = np.r_[0, _OUTWARD[score]]
+    if dtype == np.float32:
+        outward = np.unique(np.minimum(outward, _FARTHEST_IN_FLOAT32))
     steps = np.arange(1, (len(outward) - 1) * resolution + 1) / resolution
     outward = np.sinh(np.interp(steps, np.arange(len(outward)), np.arcsinh(outward)))
     return np.r_[-outward[::-1], 0, outward]
@@ -47,15 +53,18 @@ def _middle(a: Floats, b: Floats) -> Floats:
     return np.sinh((np.arcsinh(a) + np.arcsinh(b)) / 2)
 
 
-def _dips(point: Index, position: Floats, gap: Floats) -> NDArray[np.bool_]:
-    """The cells in which a gap as steep as in a neighbouring cell could touch zero and return."""
+def _dips(point: Index, position: Floats, gap: Floats, roughness: float) -> NDArray[np.bool_]:
+    """The cells in which a gap may cross zero more often than their ends show."""
     cell = (point[1:] == point[:-1])[:, None, None]
     length = np.diff(np.arcsinh(position))[:, None, None]
     squashed = np.where(np.isfinite(gap), np.arcsinh(gap), np.nan)
     slope = np.nan_to_num(np.where(cell, np.abs(np.diff(squashed, axis=0)) / length, 0))
     slope = np.pad(slope, ((1, 1), (0, 0), (0, 0)))
-    reachable = np.abs(squashed[1:] + squashed[:-1]) < np.maximum(slope[2:], slope[:-2]) * length
-    return (cell & reachable & ((gap[1:] >= 0) == (gap[:-1] >= 0))).any(axis=(1, 2))
+    steepest = roughness * np.maximum.reduce([slope[2:], slope[1:-1], slope[:-2]])
+    reachable = np.abs(squashed[1:]) + np.abs(squashed[:-1]) < steepest * length
+    if roughness == 1:  # a smooth gap that changes sign does so once
+        reachable &= (gap[1:] >= 0) == (gap[:-1] >= 0)
+    return (cell & reachable).any(axis=(1, 2))
 
 
 def _refine(
@@ -88,15 +97,18 @@ def _refine(
         last_values[:, active] = last_values[nearer, active], value
 
 
-def find_crossings(gaps: Gaps, points: Index, scan: Floats, dtype: np.dtype) -> Crossings:
+def find_crossings(
+    gaps: Gaps, points: Index, score: str, dtype: np.dtype, resolution: int
+) -> Crossings:
     """Every change of sign that the scan reveals. Beyond its ends, none is assumed."""
+    scan = scan_positions(score, dtype, resolution)
     # Lanes at one position take about as many iterations, so they are batched together.
     point, position = np.tile(points, len(scan)), np.repeat(scan, len(points))
     gap = gaps(point, position)
     for remaining in reversed(range(_DIP_ROUNDS + 1)):
         order = np.lexsort((position, point))
         point, position, gap = point[order], position[order], gap[order]
-        (cells,) = np.nonzero(_dips(point, position, gap))
+        (cells,) = np.nonzero(_dips(point, position, gap, _ROUGHNESS[score]))
         if not remaining or not len(cells):
             break
         extra = point[cells], _middle(position[cells], position[cells + 1])

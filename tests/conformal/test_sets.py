@@ -54,10 +54,8 @@ def test_the_search_finds_pieces_and_a_hole_between_its_candidates():
         hole = np.abs(z - 1.05) - 0.1
         return np.where(point == 0, np.minimum(hole, 3 - z), -1.0)[:, None, None]
 
-    scan = search.scan_positions("pooled", np.dtype(float), 1)
-    owner, pieces = search.intersect(
-        search.find_crossings(gaps, np.arange(2), scan, np.dtype(float)), 1, 1
-    )
+    crossings = search.find_crossings(gaps, np.arange(2), "pooled", np.dtype(float), 1)
+    owner, pieces = search.intersect(crossings, 1, 1)
     assert owner.tolist() == [0, 0]
     assert_allclose(pieces, [[-np.inf, 0.95], [1.15, 3]], atol=1e-5)
 
