@@ -22,7 +22,7 @@ def test_mean_and_scatter():
     assert_allclose(fit.beta, [1, 2, -3, 4], atol=0.2)
     assert_allclose(fit.scatter([2, 5, 8]), 0.2 * np.exp([0.4, 1, 1.6]), rtol=0.15)
     assert fit.scatter([20]) == fit.scatter([30])
-    assert fit.residuals(data).std() == pytest.approx(1, abs=0.1)
+    assert fit.residuals(data).std() == pytest.approx(1, abs=0.03)
     assert fit.region(cpme.Data([3, 3.1, 9])).tolist() == [0, 1, 2]
 
 

@@ -141,7 +141,10 @@ def _solve(blocks: Sequence[Rows], settings: Settings) -> tuple[Solution, Array]
     start = _State(jnp.zeros(len(low) + 1, n.dtype), beta, one, one, beta, inverse, full_rank)
     end, iterations, status = iterate(step, start, settings.most_iterations)
     status = jnp.where(end.full_rank, status, Status.FAILED)
-    solution = Solution(end.beta, end.covariance, floor, scatter_at(end.theta), iterations, status)
+    # A Student t has a larger variance than its squared scale.
+    scatter, widening = scatter_at(end.theta), _DEGREES_OF_FREEDOM / (_DEGREES_OF_FREEDOM - 2)
+    scatter = scatter._replace(trust=widening * scatter.trust)
+    solution = Solution(end.beta, widening * end.covariance, floor, scatter, iterations, status)
     return solution, end.slope_beta
 
 
