@@ -1,9 +1,11 @@
 """Where the kernels run, and in batches of what size."""
 
 import os
+import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import jax
@@ -18,7 +20,7 @@ Index = NDArray[np.intp]
 
 _CPU_ELEMENTS = 2**16  # rows times fits in one batch: its arrays then stay in a core's cache
 _ARRAYS_PER_FIT = 48  # a generous count of the arrays of one row's worth that a fit keeps alive
-_MOST_THREADS = 8
+_MOST_CORES = 8
 
 
 def _find(device: Any) -> Any:
@@ -40,11 +42,14 @@ def _find(device: Any) -> Any:
     )
 
 
-def _wait(future: Future) -> Any:
+def _wait(for_up_to: Callable[[float], object]) -> None:
     """Wait in short naps: not every platform lets Ctrl-C break a wait without a timeout."""
-    while not future.done():
-        wait([future], timeout=0.1)
-    return future.result()
+    while not for_up_to(0.1):
+        pass
+
+
+def _is_done(future: Future, seconds: float) -> bool:
+    return future.done() or bool(wait([future], seconds).done)
 
 
 def search_cost(design: Design) -> int:
@@ -57,14 +62,13 @@ def search_cost(design: Design) -> int:
     )
 
 
-@dataclass
+@dataclass(frozen=True)
 class Machine:
     """A device and a precision, and the means to run batches there."""
 
     device: Any
     dtype: np.dtype
     chunk_size: int | None
-    _compiled: set[str] = field(default_factory=set)
 
     @classmethod
     def of(
@@ -81,11 +85,11 @@ class Machine:
 
     @property
     def threads(self) -> int:
-        """Batches in flight: one for each core, or two so that an accelerator never waits."""
+        """Batches in flight: one more than can run, so that none waits for Python."""
         if not self.is_cpu:
             return 2
         affinity = getattr(os, "sched_getaffinity", None)
-        return min(_MOST_THREADS, len(affinity(0)) if affinity else os.cpu_count() or 1)
+        return 1 + min(_MOST_CORES, len(affinity(0)) if affinity else os.cpu_count() or 1)
 
     def fits_at_once(self, rows: int, cost: int = 1) -> int:
         """How many fits of this many rows to put in one batch."""
@@ -112,7 +116,6 @@ class Machine:
 
     def run(
         self,
-        name: str,
         batch: Callable[[Index], Any],
         total: int,
         width: int,
@@ -124,21 +127,25 @@ class Machine:
         other threads, which keeps every core busy and lets Ctrl-C reach the caller at once.
         """
 
+        compiled = threading.Event()
+
         def work(start: int) -> Any:
             with jax.enable_x64(True):
-                result = batch(np.minimum(np.arange(start, start + width), total - 1))
+                try:
+                    result = batch(np.minimum(np.arange(start, start + width), total - 1))
+                finally:
+                    compiled.set()
                 return jax.tree.map(lambda field: np.asarray(field)[: total - start], result)
 
         starts, parts = range(0, total, width), []
         pool = ThreadPoolExecutor(self.threads)
         try:
             futures = [pool.submit(work, 0)]
-            if name not in self._compiled:  # or every thread would compile it
-                _wait(futures[0])
-                self._compiled.add(name)
+            _wait(compiled.wait)  # or every thread would compile it
             futures += [pool.submit(work, start) for start in starts[1:]]
             for start, future in zip(starts, futures, strict=True):
-                parts.append(_wait(future))
+                _wait(partial(_is_done, future))
+                parts.append(future.result())
                 if progress is not None:
                     progress(min(start + width, total), total)
         finally:

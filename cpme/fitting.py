@@ -89,7 +89,7 @@ def over_points(machine: Machine, kernel: Callable[[Points], Any], points: Point
     if not len(points.y):
         return np.zeros(0)
     cast = machine.cast(points)
-    return machine.run("points", lambda i: kernel(cast.take(i)), len(cast.y), _POINTS_AT_ONCE)
+    return machine.run(lambda i: kernel(cast.take(i)), len(cast.y), _POINTS_AT_ONCE)
 
 
 def solve(machine: Machine, model: Model, frame: Frame, points: Points) -> Solution:
@@ -100,7 +100,7 @@ def solve(machine: Machine, model: Model, frame: Frame, points: Points) -> Solut
         solution = batched.fit(*shared, settings_for(model))
         return jax.tree.map(lambda field: np.asarray(field)[None], solution)
 
-    return jax.tree.map(lambda field: field[0], machine.run("fit", batch, 1, 1))
+    return jax.tree.map(lambda field: field[0], machine.run(batch, 1, 1))
 
 
 def fit(model: Model, train: Data, *, device: Any = None) -> Fit:

@@ -54,7 +54,7 @@ def test_batches_are_padded_joined_and_counted():
         shapes.add(index.shape)
         return {"twice": 2 * index}
 
-    result = Machine.of().run("test", batch, 10, 4, lambda *counts: seen.append(counts))
+    result = Machine.of().run(batch, 10, 4, lambda *counts: seen.append(counts))
     assert result["twice"].tolist() == list(range(0, 20, 2))
     assert (shapes, seen) == ({(4,)}, [(4, 10), (8, 10), (10, 10)])
 
@@ -76,7 +76,7 @@ def test_an_interrupt_neither_waits_for_a_batch_nor_starts_the_rest(request):
         return index
 
     with pytest.raises(KeyboardInterrupt):
-        Machine.of().run("test", batch, 1000, 1)
+        Machine.of().run(batch, 1000, 1)
     assert not finished
     release.set()
     assert len(started) <= 1 + Machine.of().threads

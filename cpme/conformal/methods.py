@@ -89,7 +89,7 @@ class Full(_AllRows):
             )
             return batched.tally(scored, labels, self.peers, self.train.keep, problem.tails)
 
-        return self.machine.run("tally", batch, len(point), self.width, progress)
+        return self.machine.run(batch, len(point), self.width, progress)
 
 
 class Jackknife(_AllRows):
@@ -101,7 +101,7 @@ class Jackknife(_AllRows):
         def batch(i: Index) -> object:
             return batched.leave_one_out(self.design, self.train, i, self.settings)
 
-        left_out = self.machine.run("deleted", batch, self.rows, min(self.fits, self.rows))
+        left_out = self.machine.run(batch, self.rows, min(self.fits, self.rows))
         self.status = left_out[1].status[: len(problem.labels)][problem.labels >= 0]
         self.left_out = self.machine.put(left_out)
 
@@ -121,7 +121,7 @@ class Jackknife(_AllRows):
         def batch(i: Index) -> Tally:
             return batched.jackknife_tally(*self._arguments(point[i], z[i]))
 
-        return self.machine.run("tally", batch, len(point), self.fits, progress)
+        return self.machine.run(batch, len(point), self.fits, progress)
 
     def ends(self, progress: Progress | None) -> Floats:
         """(new points, sides, levels), for a score that is linear in y."""
@@ -129,7 +129,7 @@ class Jackknife(_AllRows):
         def batch(i: Index) -> object:
             return batched.jackknife_ends(*self._arguments(i, np.zeros(len(i))))
 
-        return self.machine.run("ends", batch, len(self.problem.new_labels), self.fits, progress)
+        return self.machine.run(batch, len(self.problem.new_labels), self.fits, progress)
 
 
 class Split(Method):

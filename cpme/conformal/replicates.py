@@ -74,7 +74,7 @@ def replicated_p_values(
         return batched.replicates(*some, settings_for(model), method, fits, tails, vectorised)
 
     width = together if vectorised else _REPLICATES_PER_CPU_CALL
-    marginal, regional, region = machine.run("replicates", batch, len(trains), width)
+    marginal, regional, region = machine.run(batch, len(trains), width)
     p = p_from(marginal, tails), p_from(regional, tails)
     return ReplicatedPValues(
         *p, region, marginal.failed + marginal.own_failed, marginal.unconverged

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 _MOST_PAIRS = 2**25  # beyond this many elements, stored products cost more than they save
@@ -23,6 +24,12 @@ def determined(one_minus_leverage: Array) -> Array:
     return one_minus_leverage > float(jnp.finfo(one_minus_leverage.dtype).eps) ** 0.5
 
 
+def _pair_index(p: int) -> np.ndarray:
+    """Where each entry of a symmetric matrix is in its packed lower triangle."""
+    low, high = np.sort(np.indices((p, p), dtype=np.int32), axis=0)
+    return high * (high + 1) // 2 + low
+
+
 class Columns(NamedTuple):
     """A tall matrix A.
 
@@ -31,14 +38,15 @@ class Columns(NamedTuple):
     """
 
     values: Array  # (n, p)
-    pairs: Array | None  # (n, p * p)
+    pairs: Array | None  # (n, p (p + 1) / 2): the lower triangle, row by row
 
     @classmethod
     def of(cls, values: Array, shared: bool) -> "Columns":
         n, p = values.shape
-        if not shared or n * p * p > _MOST_PAIRS:
+        if not shared or n * p * p // 2 > _MOST_PAIRS:
             return cls(values, None)
-        return cls(values, (values[:, :, None] * values[:, None, :]).reshape(n, p * p))
+        products = [values[:, : j + 1] * values[:, j, None] for j in range(p)]
+        return cls(values, jnp.concatenate(products, axis=1))
 
     def times(self, vector: Array) -> Array:
         """A v."""
@@ -52,13 +60,14 @@ class Columns(NamedTuple):
         """A' diag(w) A."""
         if self.pairs is None:
             return dot(self.values.T * weights, self.values)
-        return dot(weights, self.pairs).reshape(self.values.shape[1], -1)
+        return dot(weights, self.pairs)[_pair_index(self.values.shape[1])]
 
     def quadratic(self, matrix: Array) -> Array:
         """The diagonal of A M A'."""
         if self.pairs is None:
             return jnp.sum(dot(self.values, matrix) * self.values, axis=1)
-        return dot(matrix.ravel(), self.pairs.T)
+        rows, columns = np.tril_indices(len(matrix))
+        return dot((2 * matrix - jnp.diag(jnp.diagonal(matrix)))[rows, columns], self.pairs.T)
 
 
 def invert(matrix: Array) -> tuple[Array, Array]:
