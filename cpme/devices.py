@@ -96,7 +96,7 @@ class Machine:
         if self.chunk_size is not None:
             return self.chunk_size
         if self.is_cpu:
-            fits = min(max(_CPU_ELEMENTS // rows, 16) // cost, 256)
+            fits = min(max(_CPU_ELEMENTS // rows, 16), 64) // cost
         else:
             memory = (self.device.memory_stats() or {}).get("bytes_limit", 2**32) // 4
             fits = min(memory // (rows * cost * _ARRAYS_PER_FIT * self.dtype.itemsize), 2**14)

@@ -57,7 +57,8 @@ def test_a_planted_correlation_narrows_the_intervals():
     y = 2 * x + 0.6 * (corr * first + np.sqrt(1 - corr**2) * second)
     data = cpme.Data(x + 0.3 * first, y, 0.3, 0.6, corr=corr)
     told, untold = (
-        cpme.predict(cpme.Model(), d[:N], d[N:], 0.9) for d in (data, data.replace(corr=None))
+        cpme.predict(cpme.Model(), d[:N], d[N:], 0.9, method="split")
+        for d in (data, data.replace(corr=None))
     )
     assert told.width.mean() < 0.85 * untold.width.mean()
     assert told.contains(y[N:]).mean() == pytest.approx(0.9, abs=0.05)

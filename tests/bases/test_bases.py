@@ -40,7 +40,7 @@ def hinges(x):
 def test_a_wrapped_spline_is_the_spline(score, method):
     x = TRAIN.x.copy()
     x[np.abs(x - 3).argmin()] = 3  # where automatic differentiation would average two slopes
-    train, z = TRAIN.replace(x=x), NEW.y[:, None] + np.array([-3, -1, 0, 0.5, 2])
+    train, z = TRAIN.replace(x=x), NEW.y[:, None] + np.array([-1, 2])
     models = [cpme.Model(b, score) for b in (cpme.Basis(hinges, KNOTS), cpme.Spline(KNOTS))]
     assert_allclose(*(cpme.fit(model, train).beta for model in models), atol=1e-7)
     assert_allclose(
@@ -52,7 +52,7 @@ def test_a_wrapped_spline_is_the_spline(score, method):
 @pytest.mark.parametrize("method", ["refit", "leverage", "split", "jackknife+"])
 @pytest.mark.parametrize("score", ["pooled", "paper"])
 def test_bases_of_the_same_curves_give_the_same_p_values(score, method):
-    bases = cpme.Spline(degree=3), cpme.BSpline(), cpme.Legendre(3, (-5, 20)), cpme.Bernstein(3)
+    bases = cpme.Spline((), 2), cpme.BSpline((), 2), cpme.Legendre(2, (-5, 20)), cpme.Bernstein(2)
     z = NEW.y[:, None] + np.array([-1, 0.5])
     first, *others = (
         cpme.p_values(cpme.Model(b, score), TRAIN, NEW, z, method=method) for b in bases

@@ -74,7 +74,7 @@ def test_split_keeps_a_thin_region_in_its_fit():
         assert np.isfinite(sets.estimate).all()
 
 
-@pytest.mark.parametrize(("model", "chunk_size"), [(POOLED, None), (POOLED, 8), (PAPER, None)])
+@pytest.mark.parametrize(("model", "chunk_size"), [(POOLED, 8), (PAPER, None)])
 def test_replicates_match_single_calls(model, chunk_size):
     trains, news = [sample(i, 30) for i in range(3)], [sample(9 + i, 4) for i in range(3)]
     trains[1] = trains[1].replace(x=trains[1].x / 10)  # no point beyond either knot

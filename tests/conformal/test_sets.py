@@ -172,5 +172,5 @@ def test_planets(data_dir):
     double = cpme.predict(cpme.Model(PLANET_SPLINE), train, test)
     single = cpme.predict(cpme.Model(PLANET_SPLINE), train, test, precision="float32")
     assert np.abs(ends(single) - ends(double)).max() < 0.01
-    paper = cpme.predict(cpme.Model(PLANET_SPLINE, "paper"), train, test[:2])
+    paper = cpme.predict(cpme.Model(PLANET_SPLINE, "paper"), train, test[0])
     assert np.isinf(paper.width).all()

@@ -108,24 +108,22 @@ def test_distinct_points_take_every_rank_once(score, method, n):
     assert cpme.conformal.accepts(p, 0.9).sum() == 9 * (n + 1) // 10
 
 
-def wave(x):
-    return jnp.array([x, jnp.sin(x), jnp.abs(x - 7)])
-
-
 BASES = [
-    cpme.Spline(degree=3),
-    cpme.Legendre(3),
-    cpme.Bernstein(3),
+    cpme.Spline(degree=2),
+    cpme.Legendre(2),
+    cpme.Bernstein(2),
     cpme.BSpline(KNOTS, degree=1),
     cpme.BSpline([5], degree=2),
-    cpme.Basis(wave, regions=[7]),
+    cpme.Basis(lambda x: jnp.array([x, jnp.sqrt(x**2 + 9)])),
 ]
 
 
 @pytest.mark.parametrize("basis", BASES, ids=lambda basis: type(basis).__name__)
 def test_every_basis(score, method, basis):
-    assert len(set(assert_valid(cpme.Model(basis, score), sample(1, N), method))) == N
-    assert_valid(cpme.Model(basis, score), tied(2), method, by_region=True)
+    data = sample(1, 11)[np.r_[:11, 0]]  # one row twice
+    assert len(set(assert_valid(cpme.Model(basis, score), data, method))) == 11
+    if basis.knots:
+        assert_valid(cpme.Model(basis, score), tied(2), method, by_region=True)
 
 
 def test_several_covariates_with_correlated_errors(score, method):

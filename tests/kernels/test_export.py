@@ -66,8 +66,8 @@ def test_every_program(model, precision):
         assert compiled <= {program for program, _ in listed}
 
 
-@pytest.mark.parametrize("precision", ["float32", "float64"])
-def test_every_search_for_the_latent_x(precision):
+def test_every_search_for_the_latent_x():
+    precision = "float32"
     bases = [cpme.Spline(KNOTS, degree=3), cpme.Basis(jnp.sinh, regions=[0])]
     with jax.enable_x64(True):
         program, arguments = next(

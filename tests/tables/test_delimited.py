@@ -104,7 +104,7 @@ def test_what_is_guessed_or_skipped_is_reported(read, message):
         ("name r m\nK2-1 b 1.0 2.0\nK2-2 b 1.5 3.0\n", "line 2 has 4 fields.*quotes"),
         (b"PK\x03\x04...", "workbook.*CSV"),
         (bytes(range(256)) * 4, "binary file"),
-        (gzip.compress(CLEAN.encode())[:-9], "damaged gzip"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged gzip"),
         (CLEAN.encode("utf-16")[:-1], "not valid UTF-16"),
         ("<!DOCTYPE html><html>Sign in</html>", "web page"),
         ('[{"a": 1}, {"a"', "damaged JSON"),
