@@ -172,8 +172,7 @@ def predict(
     seen = notes.Diagnostics.start(problem)
     estimate, owner, ends = np.zeros(0), np.zeros(0, np.intp), np.zeros((0, 2))
     if len(new):
-        scan = search.scan_positions(model.score, machine.dtype, resolution)
-        warn_if_long(problem, len(new) * int(1.5 * len(scan)))
+        warn_if_long(problem, len(new) * resolution * search.TYPICAL_CANDIDATES[model.score])
         chosen = method_for(problem, levels)
         if model.score == "pooled" and not isinstance(chosen, Full):
             crossings = _in_closed_form(chosen, seen, progress)

@@ -25,6 +25,7 @@ _OUTWARD = {
 # residual, and jumps whenever a latent x changes region.
 _ROUGHNESS = {"pooled": 1.0, "paper": 5.0}
 _DIP_ROUNDS = 4
+TYPICAL_CANDIDATES = {"pooled": 30, "paper": 200}  # tried for one set, all told
 _FARTHEST_IN_FLOAT32 = 1e4  # farther out, rounding would hide the training points
 _TOLERANCE = {8: 1e-6, 4: 1e-4}  # by the size of a float in bytes
 
