@@ -16,10 +16,10 @@ _FAR_OUTSIDE = 0.1  # of the training range
 
 UNCONVERGED = "some fits reached max_iter, which leaves coverage intact; raise max_iter or tol"
 FAILED = (
-    "some deleted fits failed, usually because one point alone determines a parameter; such a "
-    "point counts as conforming and coverage holds, but fewer knots would be better"
+    "some deleted fits failed, as they do where one point alone determines a parameter (use fewer "
+    "knots) or a candidate y is absurd; such points count as conforming, so coverage holds"
 )
-_UNDETERMINED = "whole line: the training points do not determine the fit at this x"
+_UNDETERMINED = "unbounded: the training points do not determine the fit at this x"
 _EMPTY = "empty: no y conforms at this confidence; raise the confidence"
 _UNBOUNDED = {
     "paper": (
