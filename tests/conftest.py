@@ -20,6 +20,20 @@ def pytest_configure(config):
     config.addinivalue_line("filterwarnings", "ignore:Error reading persistent compilation cache")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--exhaustive", action="store_true", help="also run the slowest combinations")
+
+
+def pytest_collection_modifyitems(config, items):
+    defaults = {("pooled", "leverage"), ("paper", "refit")}
+    for item in [] if config.getoption("--exhaustive") else items:
+        slow = item.get_closest_marker("exhaustive") is not None
+        if item.get_closest_marker("other_methods_are_exhaustive"):
+            slow = (item.callspec.params["score"], item.callspec.params["method"]) not in defaults
+        if slow:
+            item.add_marker(pytest.mark.skip(reason="slow to compile: run with --exhaustive"))
+
+
 @pytest.fixture(scope="session")
 def data_dir():
     """The folder of real tables, which are not part of the repository."""

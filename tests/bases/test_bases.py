@@ -37,6 +37,7 @@ def hinges(x):
 @pytest.mark.filterwarnings("ignore::cpme.CpmeWarning")
 @pytest.mark.parametrize("method", ["refit", "leverage", "split", "jackknife+"])
 @pytest.mark.parametrize("score", ["pooled", "paper"])
+@pytest.mark.other_methods_are_exhaustive
 def test_a_wrapped_spline_is_the_spline(score, method):
     x = TRAIN.x.copy()
     x[np.abs(x - 3).argmin()] = 3  # where automatic differentiation would average two slopes
@@ -51,6 +52,7 @@ def test_a_wrapped_spline_is_the_spline(score, method):
 @pytest.mark.filterwarnings("ignore::cpme.CpmeWarning")
 @pytest.mark.parametrize("method", ["refit", "leverage", "split", "jackknife+"])
 @pytest.mark.parametrize("score", ["pooled", "paper"])
+@pytest.mark.other_methods_are_exhaustive
 def test_bases_of_the_same_curves_give_the_same_p_values(score, method):
     bases = cpme.Spline((), 2), cpme.BSpline((), 2), cpme.Legendre(2, (-5, 20)), cpme.Bernstein(2)
     z = NEW.y[:, None] + np.array([-1, 0.5])

@@ -9,6 +9,7 @@ from cpme.conformal import accepts, replicated_p_values
 from tests.samples import KNOTS, PAPER, POOLED, sample
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpme.CpmeWarning")
+MODELS = [POOLED, pytest.param(PAPER, marks=pytest.mark.exhaustive)]
 
 
 def coverages(model, replicates, n, **options):
@@ -27,7 +28,7 @@ def assert_near(shares, low, high):
     assert low - margin <= shares.mean() <= high + margin
 
 
-@pytest.mark.parametrize("model", [POOLED, PAPER], ids=["pooled", "paper"])
+@pytest.mark.parametrize("model", MODELS, ids=["pooled", "paper"])
 @pytest.mark.parametrize(("by_region", "fewest"), [(False, 25), (True, 8)])
 def test_split(model, by_region, fewest):
     assert_near(
@@ -35,7 +36,7 @@ def test_split(model, by_region, fewest):
     )
 
 
-@pytest.mark.parametrize("model", [POOLED, PAPER], ids=["pooled", "paper"])
+@pytest.mark.parametrize("model", MODELS, ids=["pooled", "paper"])
 def test_jackknife(model):
     # Only 60% is proven, but a stable fit comes close to the nominal level.
     assert_near(coverages(model, 200, 60, method="jackknife+"), 0.78, 0.85)

@@ -26,7 +26,9 @@ def assert_agrees(model, confidence, grid, **options):
 GRID = np.r_[np.linspace(-8, 8, 400), -1e9, -1e3, -40, 40, 1e3, 1e9]
 
 
-@pytest.mark.parametrize("method", ["leverage", "split", "jackknife+"])
+@pytest.mark.parametrize(
+    "method", ["leverage", "split", pytest.param("jackknife+", marks=pytest.mark.exhaustive)]
+)
 @pytest.mark.parametrize("tails", ["symmetric", "equal", "upper", "lower"])
 @pytest.mark.parametrize("by_region", [False, True])
 def test_pooled_sets_agree_with_p_values(method, tails, by_region):
@@ -131,7 +133,7 @@ def test_unchanged_by_the_order_of_rows_and_by_batching():
     assert_allclose(ends(cpme.predict(POOLED, TRAIN, NEW, 0.9, chunk_size=3)), expected, atol=1e-5)
 
 
-@pytest.mark.parametrize("degree", [1, 3])
+@pytest.mark.parametrize("degree", [1, pytest.param(3, marks=pytest.mark.exhaustive)])
 @pytest.mark.parametrize(
     ("x_unit", "y_unit", "offset"), [(1e-9, 1e12, 0), (1e12, 1e-9, 0), (1e12, 1e12, 0), (1, 1, 1e6)]
 )
@@ -161,16 +163,22 @@ def test_a_distant_y_cannot_talk_its_way_into_a_thin_region():
         assert not accepts(p, 0.9).any()
 
 
+@pytest.mark.exhaustive
 def test_leverage_is_close_to_refit():
     train, z = sample(2, 99), NEW.y[:, None] + [-1, 0, 1]
     fast, slow = (cpme.p_values(POOLED, train, NEW, z, method=m) for m in ("leverage", "refit"))
     assert np.abs(fast - slow).max() <= 0.031
 
 
-def test_planets(data_dir):
+def test_float32_moves_the_planets_ends_little(data_dir):
     train, test = planets(data_dir, "train"), planets(data_dir, "test")
     double = cpme.predict(cpme.Model(PLANET_SPLINE), train, test)
     single = cpme.predict(cpme.Model(PLANET_SPLINE), train, test, precision="float32")
     assert np.abs(ends(single) - ends(double)).max() < 0.01
+
+
+@pytest.mark.exhaustive
+def test_a_planets_set_is_unbounded_with_the_papers_score(data_dir):
+    train, test = planets(data_dir, "train"), planets(data_dir, "test")
     paper = cpme.predict(cpme.Model(PLANET_SPLINE, "paper"), train, test[0])
     assert np.isinf(paper.width).all()

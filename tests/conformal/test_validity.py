@@ -101,6 +101,7 @@ def test_every_setting(score, method, tails, by_region):
 
 
 @pytest.mark.parametrize("n", [9, 19, 99])
+@pytest.mark.other_methods_are_exhaustive
 def test_distinct_points_take_every_rank_once(score, method, n):
     data = sample(n, n + 1)
     p = assert_valid(cpme.Model(cpme.Spline(KNOTS), score), data, method)
@@ -119,6 +120,7 @@ BASES = [
 
 
 @pytest.mark.parametrize("basis", BASES, ids=lambda basis: type(basis).__name__)
+@pytest.mark.other_methods_are_exhaustive
 def test_every_basis(score, method, basis):
     data = sample(1, 11)[np.r_[:11, 0]]  # one row twice
     assert len(set(assert_valid(cpme.Model(basis, score), data, method))) == 11
@@ -126,6 +128,7 @@ def test_every_basis(score, method, basis):
         assert_valid(cpme.Model(basis, score), tied(2), method, by_region=True)
 
 
+@pytest.mark.other_methods_are_exhaustive
 def test_several_covariates_with_correlated_errors(score, method):
     model = cpme.Model([cpme.Spline(KNOTS), cpme.Spline()], score)
     data = two_covariates(3, N).replace(corr=np.random.default_rng(3).uniform(-0.7, 0.7, (N, 2)))

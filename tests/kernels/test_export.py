@@ -54,7 +54,12 @@ def assert_lowers(program, arguments, precision):
 
 
 @pytest.mark.parametrize(
-    ("model", "precision"), [(POOLED, "float32"), (PAPER, "float32"), (POOLED, "float64")]
+    ("model", "precision"),
+    [
+        (POOLED, "float32"),
+        (PAPER, "float32"),
+        pytest.param(POOLED, "float64", marks=pytest.mark.exhaustive),
+    ],
 )
 def test_every_program(model, precision):
     with jax.enable_x64(True):
