@@ -88,4 +88,6 @@ def invert(matrix: Array) -> tuple[Array, Array]:
         return rest - column[:, None] * column * scale, full_rank & usable
 
     swept, full_rank = lax.fori_loop(0, len(matrix), sweep, (matrix, jnp.array(True)))
-    return -swept, full_rank
+    # Rounding can lift a zero pivot that follows a small one. The variance inflation factors
+    # do not depend on the order of the pivots.
+    return -swept, full_rank & (-jnp.diagonal(swept) * smallest < 1).all()

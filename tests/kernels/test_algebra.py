@@ -22,6 +22,16 @@ def test_invert_and_its_rank_report():
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_zero_pivot_is_found_behind_a_small_one(dtype):
+    tall = np.random.default_rng(0).normal(size=(500, 9, 4))
+    sound = tall.mT @ tall
+    tall[..., 2] = tall[..., 0] - tall[..., 1] + 0.01 * tall[..., 3]
+    with jax.enable_x64(True):
+        assert jax.vmap(invert)(jnp.asarray(sound, dtype))[1].all()
+        assert not jax.vmap(invert)(jnp.asarray(tall.mT @ tall, dtype))[1].any()
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_kth_largest_is_exact_or_keeps_the_sign(dtype):
     values = np.r_[np.random.default_rng(0).normal(size=20), 0, -0.0, 1, 1, np.inf, -np.inf, -1e-20]
     values, k = values.astype(dtype)[None], np.arange(len(values) + 1)
