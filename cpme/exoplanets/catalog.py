@@ -83,8 +83,9 @@ class Catalog:
         """The source, and for each cut how many rows it removed and the first of them."""
         lines = [f"Catalogue: {self.source}", f"{len(self) + len(self.rejected):>8,} rows"]
         for reason, count in self.removed.items():
-            first = self.rejected["name"][self.rejected["reason"] == reason].iloc[:2]
-            examples = f" ({', '.join(first)}{', ...' if count > 2 else ''})" if count else ""
+            names = self.rejected["name"][self.rejected["reason"] == reason].unique()
+            more = ", ..." if len(names) > 2 else ""
+            examples = f" ({', '.join(names[:2])}{more})" if count else ""
             lines.append(f"{-count:>8,} {reason}{examples}")
         return "\n".join([*lines, f"{len(self):>8,} planets train the model"])
 

@@ -38,6 +38,11 @@ def test_each_cut_removes_counts_and_names_its_row(change, reason, lift):
     assert lift is None or len(load_catalog(frame, **lift)) == 5
 
 
+def test_the_summary_names_a_planet_once():
+    frame = made_up_planets(5).assign(pl_name=list("AABCD"), default_flag=[0, 0, 0, 1, 1])
+    assert "-3 not the default solution (A, B)" in load_catalog(frame).summary()
+
+
 def test_values_and_both_errors_arrive_in_earth_units():
     frame = made_up_planets(5)
     jupiter = frame[["pl_name"]].copy()
