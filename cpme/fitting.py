@@ -114,7 +114,7 @@ def fit(model: Model, train: Data, *, device: Any = None) -> Fit:
     """
     require_types(model, train=train)
     machine = Machine.of(device)
-    model = with_knots(model, train)
+    model = with_knots(model, train, machine.device)
     frame = Frame.of(model, train)
     result = Fit(model, frame, solve(machine, model, frame, frame.points(train)))
     if result.status == "failed":

@@ -1,6 +1,7 @@
 """Knots learned from data."""
 
 from dataclasses import replace
+from typing import Any
 
 import jax
 import numpy as np
@@ -18,12 +19,12 @@ _PARAMETERS_PER_KNOT = 3  # its place, its coefficient, and a change in the scat
 
 
 def _best_by_count(
-    points: Points, degree: int, most: int, slots: int
+    machine: Machine, points: Points, degree: int, most: int, slots: int
 ) -> list[tuple[Floats, float]]:
     """The best knots found for each count from 0, and their loss: add one, then drop one."""
     from cpme.kernels import knots as kernel  # optax is slow to import
 
-    shared = Machine.of().put(padded(points))
+    shared = machine.put(padded(points))
 
     def descend(knots: Floats, steps: int) -> tuple[Floats, float]:
         filled = np.r_[knots, np.full(slots - len(knots), kernel.UNUSED)]
@@ -48,7 +49,12 @@ def _best_by_count(
 
 
 def fit_knots(
-    data: Data, *, degree: int = 1, n_knots: int | None = None, max_knots: int = 5
+    data: Data,
+    *,
+    degree: int = 1,
+    n_knots: int | None = None,
+    max_knots: int = 5,
+    device: Any = None,
 ) -> Spline:
     """Learn a spline's knots by maximising the pooled likelihood.
 
@@ -70,7 +76,8 @@ def fit_knots(
     degree, max_knots = whole_number("degree", degree, 1), whole_number("max_knots", max_knots, 0)
     most = max_knots if n_knots is None else whole_number("n_knots", n_knots, 0) + 1
     frame = Frame.of(Model(Spline(degree=degree)), data)
-    best = _best_by_count(frame.points(data), degree, most, slots=max(most, max_knots, 1))
+    slots = max(most, max_knots, 1)
+    best = _best_by_count(Machine.of(device), frame.points(data), degree, most, slots)
     if n_knots is None:
         price = _PARAMETERS_PER_KNOT * np.log(len(data)) / 2
         n_knots = int(np.argmin([loss + price * len(knots) for knots, loss in best]))
@@ -99,7 +106,7 @@ def _alone(model: Model, data: Data, column: int) -> Data:
     return Data(data.covariates[:, column], rest, x_err, data.y_err)
 
 
-def with_knots(model: Model, data: Data) -> Model:
+def with_knots(model: Model, data: Data, device: Any) -> Model:
     """The model with each `knots="auto"` learned from `data`, one covariate after another."""
     if not wants_knots(model):
         return model
@@ -110,5 +117,5 @@ def with_knots(model: Model, data: Data) -> Model:
     bases = [replace(auto[j], knots=()) if j in auto else basis for j, basis in enumerate(asked)]
     for j, basis in auto.items():
         alone = data if len(bases) == 1 else _alone(Model(bases), data, j)
-        bases[j] = replace(basis, knots=fit_knots(alone, degree=basis.degree).knots)
+        bases[j] = replace(basis, knots=fit_knots(alone, degree=basis.degree, device=device).knots)
     return replace(model, basis=bases[0] if len(bases) == 1 else tuple(bases))

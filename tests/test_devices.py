@@ -47,6 +47,18 @@ def test_new_points_sizes_knots_and_confidences_do_not_recompile(model):
     assert compiled() == before
 
 
+def test_knots_are_learned_on_the_device_asked_for():
+    script = (
+        "import jax; jax.config.update('jax_num_cpu_devices', 2)\n"
+        "import cpme, numpy as np; from cpme.kernels import knots\n"
+        "def report(start, points, *rest): print(points.y.device.id); raise SystemExit\n"
+        "knots.descend, x = report, np.arange(40.0)\n"
+        "model, data = cpme.Model(cpme.Spline('auto')), cpme.Data(x, np.sin(x))\n"
+        "cpme.predict(model, data, data[:1], device='cpu:1')"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "1"
+
+
 def test_batches_are_padded_joined_and_counted():
     shapes, seen = set(), []
 

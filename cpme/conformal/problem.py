@@ -127,7 +127,7 @@ class Problem:
         aside = np.zeros(0, np.intp)
         if wants_knots(model):
             aside = _shuffled(labels, seed)[: -(-len(train) // 2)]
-            model = with_knots(model, train[aside])
+            model = with_knots(model, train[aside], machine.device)
         frame = Frame.of(model, train)
         frame.features(new)  # refuses a new x at which the basis is undefined
         latent = bool(
