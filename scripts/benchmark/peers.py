@@ -66,7 +66,7 @@ def online_cp(setup: Setup) -> Work:
     def run() -> Any:
         regressor = ConformalRidgeRegressor(a=1e-6)
         regressor.learn_initial_training_set(features, y)
-        sets = [regressor.predict(row, epsilon=1 - CONFIDENCE) for row in new]
+        sets: list[Any] = [regressor.predict(row, epsilon=1 - CONFIDENCE) for row in new]
         return [found.lower for found in sets], [found.upper for found in sets]
 
     return Work(run, len(truth), truth)
