@@ -7,7 +7,7 @@ that steers the iteration is a function of the fitted rows as a set and is free 
 scores are symmetric in the rows wherever the iteration stops.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -17,7 +17,7 @@ from cpme.kernels.design import Design
 from cpme.kernels.iterate import iterate
 from cpme.kernels.linalg import Columns, determined, dot, invert
 from cpme.kernels.records import Points, Scatter, Scores, Settings, Solution, Status, joined
-from cpme.kernels.rows import Rows, count, moments, total, variance_floor
+from cpme.kernels.rows import Rows, count, moments, summed, total, variance_floor
 
 # The variance is fitted by a Student t likelihood, which caps the pull of any one residual.
 _DEGREES_OF_FREEDOM = 20.0
@@ -53,8 +53,8 @@ def _variances(rows: Rows, scatter: Scatter, beta: Array, floor: Array) -> tuple
     return intrinsic, intrinsic + floor + rows.points.w + rows.x_variance(beta, q)
 
 
-def _least_squares(blocks: Sequence[Rows], weights: Sequence[Array]) -> tuple[Array, ...]:
-    matrix, target = total(b.normal_equations(w) for b, w in zip(blocks, weights, strict=True))
+def _least_squares(blocks: Sequence[Rows], weights: Callable[[Rows], Array]) -> tuple[Array, ...]:
+    matrix, target = summed(blocks, lambda rows: rows.normal_equations(weights(rows)))
     inverse, full_rank = invert(matrix)
     return dot(inverse, target), matrix, inverse, full_rank
 
@@ -107,9 +107,9 @@ def _solve(blocks: Sequence[Rows], settings: Settings) -> tuple[Solution, Array]
     low, high, standardise = _ramp_frame(blocks)
     covariates = range(len(blocks[0].slopes))
     spreads = [moments(blocks, lambda p, j=j: p.x[:, j])[1] for j in covariates]  # type: ignore[misc]
-    beta, _, inverse, full_rank = _least_squares(blocks, [block.kept(1) for block in blocks])
+    beta, _, inverse, full_rank = _least_squares(blocks, lambda rows: rows.kept(1))
     # The mean absolute residual, unlike the mean square, is a good start beside a wild outlier.
-    variance = (total(b.kept(jnp.abs(b.residuals(beta))).sum() for b in blocks) / n) ** 2
+    variance = (summed(blocks, lambda b: b.kept(jnp.abs(b.residuals(beta))).sum()) / n) ** 2
     floor += _DYNAMIC_RANGE * variance
     level = jnp.zeros_like(low).at[0].set(jnp.log(variance + floor))
 
@@ -119,13 +119,19 @@ def _solve(blocks: Sequence[Rows], settings: Settings) -> tuple[Solution, Array]
 
     def step(state: _State) -> tuple[_State, Array]:
         scatter = scatter_at(state.theta)
-        parts = [_variances(block, scatter, state.slope_beta, floor) for block in blocks]
-        weights = [b.kept(1 / eta) for b, (_, eta) in zip(blocks, parts, strict=True)]
+
+        def weights(rows: Rows) -> Array:
+            return rows.kept(1 / _variances(rows, scatter, state.slope_beta, floor)[1])
+
         beta, matrix, inverse, full_rank = _least_squares(blocks, weights)
-        sums = total(
-            _derivatives(b, (b.residuals(beta) ** 2 + floor) * w / scatter.trust, intrinsic * w)
-            for b, w, (intrinsic, _) in zip(blocks, weights, parts, strict=True)
-        )
+
+        def derivatives(rows: Rows) -> tuple[Array, ...]:
+            intrinsic, eta = _variances(rows, scatter, state.slope_beta, floor)
+            weight = rows.kept(1 / eta)
+            ratio = (rows.residuals(beta) ** 2 + floor) * weight / scatter.trust
+            return _derivatives(rows, ratio, intrinsic * weight)
+
+        sums = summed(blocks, derivatives)
         move, length = _newton(sums, standardise, state.theta)
         shift = beta - state.slope_beta
         change = (length + dot(shift, dot(matrix, shift)) / scatter.trust) / n

@@ -11,11 +11,14 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from cpme.kernels.design import Design, edges
 from cpme.kernels.linalg import Columns, dot, negligible
 from cpme.kernels.records import Points
+
+_TILE = 512  # rows; every long padded length is a multiple
+_FEWEST_TILES = 16  # a shorter block is as fast when taken whole
 
 
 class Rows(NamedTuple):
@@ -73,6 +76,25 @@ class Rows(NamedTuple):
 def total(parts: Iterable[Any], add: Callable[[Any, Any], Any] = jnp.add) -> Any:
     """Add up arrays, or tuples of arrays."""
     return reduce(lambda a, b: jax.tree.map(add, a, b), parts)
+
+
+def summed(blocks: Sequence[Rows], sums: Callable[[Rows], Any]) -> Any:
+    """Add up `sums`, a function that sums over rows, across all the blocks.
+
+    A CPU takes a long block one tile at a time, so that a batch's arrays stay in its cache.
+    """
+
+    def by_tiles(block: Rows) -> Any:
+        tiles = jax.tree.map(lambda field: field.reshape(-1, _TILE, *field.shape[1:]), block)
+        return jax.tree.map(lambda parts: parts.sum(axis=0), lax.map(sums, tiles))
+
+    def whole(block: Rows) -> Any:
+        tiles, rest = divmod(len(block.points.y), _TILE)
+        if rest or tiles < _FEWEST_TILES:
+            return sums(block)
+        return lax.platform_dependent(block, cpu=by_tiles, default=sums)
+
+    return total(whole(block) for block in blocks)
 
 
 def count(blocks: Sequence[Rows]) -> Array:
