@@ -88,13 +88,13 @@ def summed(blocks: Sequence[Rows], sums: Callable[[Rows], Any]) -> Any:
         tiles = jax.tree.map(lambda field: field.reshape(-1, _TILE, *field.shape[1:]), block)
         return jax.tree.map(lambda parts: parts.sum(axis=0), lax.map(sums, tiles))
 
-    def whole(block: Rows) -> Any:
+    def of_block(block: Rows) -> Any:
         tiles, rest = divmod(len(block.points.y), _TILE)
         if rest or tiles < _FEWEST_TILES:
             return sums(block)
         return lax.platform_dependent(block, cpu=by_tiles, default=sums)
 
-    return total(whole(block) for block in blocks)
+    return total(of_block(block) for block in blocks)
 
 
 def count(blocks: Sequence[Rows]) -> Array:
