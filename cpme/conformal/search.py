@@ -27,6 +27,8 @@ _ROUGHNESS = {"pooled": 1.0, "paper": 5.0}
 _DIP_ROUNDS = 4
 TYPICAL_CANDIDATES = {"pooled": 30, "paper": 200}  # tried for one set, all told
 _FARTHEST_IN_FLOAT32 = 1e4  # farther out, rounding would hide the training points
+# Failed fits can open a hole a decade wide at an absurd y, so one far candidate cannot bound a set.
+_AS_IF_INFINITE = 5e9
 _TOLERANCE = {8: 1e-6, 4: 1e-4}  # by the size of a float in bytes
 
 
@@ -52,6 +54,15 @@ def scan_positions(score: str, dtype: np.dtype, resolution: int) -> Floats:
 def _middle(a: Floats, b: Floats) -> Floats:
     """Arithmetic near the estimate and geometric far from it."""
     return np.sinh((np.arcsinh(a) + np.arcsinh(b)) / 2)
+
+
+def _carry_outward(gap: Floats, scan: Floats) -> Floats:
+    """Let each end of the scan conform wherever a candidate as good as infinite does."""
+    by_position = gap.reshape(len(scan), len(gap) // len(scan), *gap.shape[1:]).copy()
+    for end, outward in ((0, -scan), (-1, scan)):
+        far = outward >= min(_AS_IF_INFINITE, outward[end])
+        by_position[end] = np.fmax.reduce(by_position[far])
+    return by_position.reshape(gap.shape)
 
 
 def _dips(point: Index, position: Floats, gap: Floats, roughness: float) -> NDArray[np.bool_]:
@@ -105,7 +116,7 @@ def find_crossings(
     scan = scan_positions(score, dtype, resolution)
     # Lanes at one position take about as many iterations, so they are batched together.
     point, position = np.tile(points, len(scan)), np.repeat(scan, len(points))
-    gap = gaps(point, position)
+    gap = _carry_outward(gaps(point, position), scan)
     for remaining in reversed(range(_DIP_ROUNDS + 1)):
         order = np.lexsort((position, point))
         point, position, gap = point[order], position[order], gap[order]
