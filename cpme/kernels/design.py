@@ -14,6 +14,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from cpme.kernels.linalg import dot
+
 
 def region_of(knots: Any, x: Any) -> Any:
     """The 0-based region of each x. A knot belongs to the region on its left."""
@@ -129,6 +131,30 @@ class Design(NamedTuple):
         xp = x.__array_namespace__()
         features = [xp.asarray(term.features(x[:, j])) for j, term in enumerate(self.terms)]
         return xp.concat([xp.ones_like(x[:, :1]), *features], axis=1)
+
+    def features(self, x: Any) -> Array:
+        """(n, d) -> (n, p): the mixed features."""
+        return dot(self.unmixed(x), self.mix)
+
+    def slopes(self, x: Any, q: Any) -> tuple[Array, ...]:
+        """For each covariate, the (n, p) derivatives of `features`; zero where its `q` is 0."""
+        # An exact x needs no slope, and a user's basis may have none there.
+        return tuple(
+            dot(jnp.where(q[:, j, None] > 0, term.slopes(x[:, j]), 0), mix)
+            for j, (term, mix) in enumerate(zip(self.terms, self.split(self.mix), strict=True))
+        )
+
+    def ramps(self, x: Any) -> Array:
+        """(n, d) -> (n, m): 1, then for each covariate and region, x clipped to that region."""
+        ramps = [
+            jnp.clip(x[:, j, None], *edges(term.knots)) - term.anchors
+            for j, term in enumerate(self.terms)
+        ]
+        return jnp.concatenate([jnp.ones_like(x[:, :1]), *ramps], axis=1)
+
+    def penalty(self, gram: Array) -> Array | None:
+        """The (p, p) ridge matrix, given the features' Gram matrix; None without a ridge."""
+        return None
 
     def split(self, values: Any) -> list[Any]:
         """Cut the first axis of (p, ...) into each term's part, leaving out the intercept."""

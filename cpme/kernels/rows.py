@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from cpme.kernels.design import Design, edges
+from cpme.kernels.design import Design
 from cpme.kernels.linalg import Columns, dot, negligible
 from cpme.kernels.records import Points
 
@@ -32,17 +32,11 @@ class Rows(NamedTuple):
     @classmethod
     def of(cls, design: Design, points: Points, shared: bool = False) -> "Rows":
         """`shared` prepares the block for a batch of fits."""
-        slopes, ramps = [], [jnp.ones_like(points.x[:, :1])]
-        for j, (term, mix) in enumerate(zip(design.terms, design.split(design.mix), strict=True)):
-            x = points.x[:, j]
-            # An exact x needs no slope, and a user's basis may have none there.
-            slopes.append(dot(jnp.where(points.q[:, j, None] > 0, term.slopes(x), 0), mix))
-            ramps.append(jnp.clip(x[:, None], *edges(term.knots)) - term.anchors)
         return cls(
             points,
-            Columns.of(dot(design.unmixed(points.x), design.mix), shared),
-            tuple(Columns.of(slope, shared) for slope in slopes),
-            Columns.of(jnp.concatenate(ramps, axis=1), shared),
+            Columns.of(design.features(points.x), shared),
+            tuple(Columns.of(slope, shared) for slope in design.slopes(points.x, points.q)),
+            Columns.of(design.ramps(points.x), shared),
         )
 
     def without(self, index: Array) -> "Rows":
