@@ -41,17 +41,44 @@ def test_log10_propagates_errors_for_the_chosen_columns():
     assert_allclose(np.ravel(data.y_err) * np.log(10), [0.1, 0.2])
 
 
+def test_a_missing_bar_is_a_gap_and_a_lone_bar_serves_for_both():
+    data = cpme.Data([1, 2, 3], x_err=([0.1, np.nan, np.nan], [np.nan, -0.2, np.nan]))
+    assert_allclose(data.x_err, [[0.1, 0.2, np.nan]] * 2)
+
+
+def test_every_spelling_of_a_limit():
+    flags = [0, "", None, np.nan, pd.NA, False, 1, True, "<", b"< ", "1", -1, ">"]
+    data = cpme.Data(np.arange(13), np.arange(13), limit=flags)
+    assert data.limit.dtype == np.int8
+    assert list(data.limit) == [0] * 6 + [1] * 5 + [-1] * 2
+
+
+def test_limits_and_weights_follow_their_rows():
+    data = cpme.Data([1, 10, 100], [1, 2, 3], limit=["", "<", ">"], weight=[1, 2, 3])
+    picked = data.log10()[[2, 1]].replace(x_err=0.1)
+    assert_allclose([picked.x, picked.limit, picked.weight], [[2, 1], [-1, 1], [3, 2]])
+    assert data.replace(y=None).limit is None
+
+
 @pytest.mark.parametrize(
     ("build", "message"),
     [
         (lambda: cpme.Data([1, np.nan, np.inf]), "x is NaN or infinite in rows 1, 2 .*Remove"),
         (lambda: cpme.Data(pd.Series([1, None], dtype="Int64")), "x is NaN or infinite in row 1"),
         (lambda: cpme.Data(np.ma.array([1, 2], mask=[1, 0])), "x is NaN or infinite in row 0"),
-        (lambda: cpme.Data([1, 2], y_err=(0.1, [0, np.inf])), "y_err is NaN or infinite in row 1"),
+        (lambda: cpme.Data([1, 2], y_err=(0.1, [0, np.inf])), "y_err is infinite in row 1"),
         (lambda: cpme.Data([1, 2], [1, 2, 3]), "x has 2 rows but y has shape"),
         (lambda: cpme.Data([1, 2, 3], x_err=[1, 2]), "as a tuple"),
         (lambda: cpme.Data([1, 2, 3], x_err=(1, 2, 3)), "as a list"),
         (lambda: cpme.Data([1, 2], x_err=[1, -1234]), "x_err is negative in row 1"),
+        (lambda: cpme.Data([[1, np.nan], [np.nan, np.nan]]), "x is NaN or infinite in row 1"),
+        (lambda: cpme.Data([1, "<2"]), "limits on y only"),
+        (lambda: cpme.Data([1, 2], [1, 2], limit=[[0, 1], [1, 0]]), "limits on y only"),
+        (lambda: cpme.Data([1, 2], limit=[0, 1]), "there is no y"),
+        (lambda: cpme.Data([1, 2], [1, 2], limit=["<", "?"]), "not a flag in row 1"),
+        (lambda: cpme.Data([1, 2], [1, 2], limit=np.array([2, 0])), "not a flag in row 0"),
+        (lambda: cpme.Data([1, 2], weight=[1, -1]), "weight is negative in row 1"),
+        (lambda: cpme.Data([1, 2], weight=[1, np.nan]), "weight is NaN or infinite in row 1"),
         (lambda: cpme.Data(["a"]), "real numbers"),
         (lambda: cpme.Data([1j]), "real numbers"),
         (lambda: cpme.Data(np.ones((2, 2, 2))), r"\(n, d\)"),
