@@ -8,26 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cpme.data import as_floats
-from cpme.errors import InputError
+from cpme.errors import checked_confidence
 from cpme.kernels.ranks import shares
+
+__all__ = ["Levels", "accepts", "checked_confidence"]
 
 _LARGEST_DENOMINATOR = 10**9
 
 
-def _miss_rates(confidence: Any) -> tuple[list[Fraction], tuple[int, ...]]:
-    """1 - confidence for each level, as the fraction that the user meant, and their shape."""
-    values = as_floats(confidence, "confidence")
-    if np.asarray(confidence).dtype == np.float32:
-        values = np.asarray(confidence).astype(str).astype(float)
-    for value in values.flat:
-        if not 0 < value < 1:
-            hint = f": for {value:g}%, give {value / 100:g}" if 1 < value < 100 else ""
-            raise InputError(f"confidence must lie between 0 and 1, not {value:g}{hint}.")
-    rates = [1 - Fraction(value).limit_denominator(_LARGEST_DENOMINATOR) for value in values.flat]
-    if not all(0 < rate < 1 for rate in rates):
-        raise InputError("confidence must be at least 1e-9 away from 0 and from 1.")
-    return rates, values.shape
+def _miss_rates(confidence: Any) -> list[Fraction]:
+    """1 - confidence for each level, as the fraction that the user meant."""
+    values = np.ravel(checked_confidence(confidence, several=True))
+    return [1 - Fraction(value).limit_denominator(_LARGEST_DENOMINATOR) for value in values]
 
 
 def accepts(p: ArrayLike, confidence: ArrayLike) -> NDArray[np.bool_]:
@@ -36,8 +28,8 @@ def accepts(p: ArrayLike, confidence: ArrayLike) -> NDArray[np.bool_]:
     >>> bool(0.1 > 1 - 0.9), bool(accepts(0.1, 0.9))
     (True, False)
     """
-    rates, shape = _miss_rates(confidence)
-    return np.asarray(p) > np.array([float(rate) for rate in rates]).reshape(shape)
+    rates = np.array(_miss_rates(np.ravel(confidence)), dtype=float)
+    return np.asarray(p) > rates.reshape(np.shape(confidence))
 
 
 @dataclass(frozen=True)
@@ -48,10 +40,7 @@ class Levels:
 
     @classmethod
     def of(cls, confidence: Any, tails: str) -> "Levels":
-        rates, shape = _miss_rates(confidence)
-        if len(shape) > 1 or not rates:
-            raise InputError("confidence must be a number or a flat list of numbers.")
-        return cls(tuple(rate / shares(tails) for rate in rates))
+        return cls(tuple(rate / shares(tails) for rate in _miss_rates(confidence)))
 
     def needed(self, size: ArrayLike) -> NDArray[np.int32]:
         """(..., levels): in a ranking of `size` points, how many others must be as strange."""
