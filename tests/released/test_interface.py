@@ -1,0 +1,69 @@
+"""A program written against release 0.1.0 still finds its names, arguments and flags.
+
+Additions are allowed, so long as they are optional and come after what was there.
+"""
+
+import dataclasses
+import json
+import pkgutil
+from pathlib import Path
+
+import pytest
+
+from tests.released import interface
+
+RELEASED = json.loads((Path(__file__).parent / "v0_1_0" / "interface.json").read_text())
+POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+
+
+def options():
+    """What a function that takes `**options` accepts by keyword."""
+    fields = dataclasses.fields(pkgutil.resolve_name("cpme.options:Options"))
+    return {f.name: {"kind": "KEYWORD_ONLY", "default": interface.plain(f.default)} for f in fields}
+
+
+def by_position(arguments):
+    return [name for name, argument in arguments.items() if argument["kind"] in POSITIONAL]
+
+
+@pytest.mark.parametrize("name", RELEASED["arguments"])
+def test_arguments_keep_their_names_places_and_defaults(name):
+    then, now = RELEASED["arguments"][name], interface.arguments(name)
+    assert by_position(now)[: len(by_position(then))] == by_position(then)
+    open_ended = any(argument["kind"] == "VAR_KEYWORD" for argument in now.values())
+    for key, old in then.items():
+        if old["kind"].startswith("VAR_"):
+            assert old["kind"] in {argument["kind"] for argument in now.values()}
+            continue
+        new = now.get(key) or (options().get(key) if open_ended else None)
+        assert new, f"{key} is gone"
+        assert new["kind"] != "POSITIONAL_ONLY" or old["kind"] == "POSITIONAL_ONLY"
+        if "default" in old:
+            assert new.get("default", "required") == old["default"], key
+    for key in now.keys() - then.keys():
+        assert "default" in now[key] or now[key]["kind"].startswith("VAR_"), f"{key} is required"
+
+
+@pytest.mark.parametrize("owner", interface.READ)
+def test_attributes_remain(owner):
+    assert [name for name in interface.READ[owner].split() if not interface.has(owner, name)] == []
+
+
+@pytest.mark.parametrize("command", RELEASED["commands"])
+def test_commands_keep_their_flags(command):
+    then, now = RELEASED["commands"][command], interface.commands()[command]
+    needed = [sum(p["required"] for p in side["positional"]) for side in (then, now)]
+    assert len(now["positional"]) >= len(then["positional"]) and needed[1] <= needed[0]
+    assert then["flags"].keys() <= now["flags"].keys()
+    for flag, new in now["flags"].items():
+        old = then["flags"].get(flag, new | {"required": False})
+        assert new["required"] <= old["required"], flag
+        assert new["repeats"] >= old["repeats"], flag
+        assert new["takes_value"] == old["takes_value"], flag
+        assert new["default"] == old["default"], flag
+        assert not new["choices"] or set(old["choices"]) <= set(new["choices"]), flag
+
+
+@pytest.mark.parametrize("module", RELEASED["programs"])
+def test_programs_keep_their_flags(module):
+    assert set(RELEASED["programs"][module]) <= set(interface.program_flags(module))
