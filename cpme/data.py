@@ -1,200 +1,21 @@
 """Observations with their error bars, checked once."""
 
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cpme.errors import InputError, name_rows
+from cpme import arrays, units
+from cpme.arrays import Cells, Floats, Levels, as_floats, refuse_rows
+from cpme.errors import CpmeWarning, InputError
+from cpme.fields import FIELDS, LIMIT_ON_X, Bounds, Known
+from cpme.headings import Heading, headed, order_of_covariates, recoded
 
-Floats = NDArray[np.float64]
-Bounds = tuple[Floats, Floats]
+__all__ = ["FIELDS", "LIMIT_ON_X", "Bounds", "Data", "Errors", "Floats", "as_floats", "refuse_rows"]
+
 Errors = ArrayLike | tuple[ArrayLike, ArrayLike] | None
-Known = dict[str, Any]  # the fields that have been checked so far
-
-LIMIT_ON_X = (
-    "cpme takes limits on y only. A limit on x does not say where along the relation its row "
-    "lies, and that would need a model of the distribution of x. Leave such rows out of both the "
-    "training and the new points, or swap the roles of x and y."
-)
-_FLAGS = {"": 0, "=": 0, "false": 0, "true": 1, "<": 1, "<=": 1, "≤": 1, ">": -1, ">=": -1, "≥": -1}
-
-
-def as_floats(values: Any, name: str) -> Floats:
-    """A private float64 copy of anything array-like, with masked cells as NaN."""
-    try:
-        if np.iscomplexobj(values):
-            raise TypeError("complex values")
-        if isinstance(values, np.ma.MaskedArray):
-            return np.array(np.ma.filled(values.astype(np.float64), np.nan))
-        if hasattr(values, "isna"):
-            return np.array(values.to_numpy(dtype=np.float64, na_value=np.nan))
-        return np.array(values, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"{name} must hold real numbers, in rows of one length: {error}."
-        ) from None
-
-
-def refuse_rows(bad: NDArray[np.bool_], problem: str, cure: str) -> None:
-    """Raise, naming the rows, if any cell of `bad` is set."""
-    if bad.any():
-        rows = np.flatnonzero(np.atleast_1d(bad).reshape(len(np.atleast_1d(bad)), -1).any(axis=1))
-        raise InputError(f"{problem} in {name_rows(rows)} (counting from 0). {cure}")
-
-
-def _numbers(values: Any, name: str, gaps: bool = False) -> Floats:
-    array = as_floats(values, name)
-    if gaps:
-        refuse_rows(np.isinf(array), f"{name} is infinite", "Give NaN where a row has none.")
-    else:
-        cure = "Remove those rows or fill them in."
-        refuse_rows(~np.isfinite(array), f"{name} is NaN or infinite", cure)
-    return array
-
-
-def _like(values: Any, name: str, owner: Floats, gaps: bool = True) -> Floats:
-    """One value for every cell of `owner`: from a scalar, one per covariate, or as many."""
-    array = _numbers(values, name, gaps)
-    if array.shape in {(len(owner),), (len(owner), 1)} and array.size == owner.size:
-        return array.reshape(owner.shape)
-    if array.shape not in {(), owner.shape, owner.shape[1:]}:
-        raise InputError(
-            f"{name} has shape {array.shape}, but must be one number or have shape {owner.shape}."
-            + (" Give two error bars as a tuple, (lower, upper)." if "err" in name else "")
-        )
-    return np.broadcast_to(array, owner.shape).copy()
-
-
-def _bounds(errors: Errors, name: str, owner: Floats) -> Bounds:
-    if not isinstance(errors, tuple):
-        bar = _like(errors, name, owner)
-        cure = "Pass its absolute value, or two signed error bars as a tuple, (lower, upper)."
-        refuse_rows(bar < 0, f"{name} is negative", cure)
-        return bar, bar
-    if len(errors) != 2:
-        raise InputError(
-            f"{name} is a tuple of {len(errors)}, but a tuple means the two error bars, "
-            "(lower, upper). Give one error for each row as a list or an array."
-        )
-    first, second = (np.abs(_like(bar, name, owner)) for bar in errors)
-    return np.fmin(first, second), np.fmax(first, second)  # a lone bar serves for both
-
-
-def _group(group: Any, known: Known) -> NDArray[np.object_]:
-    n = len(known["x"])
-    labels = np.array(group, dtype=object)
-    if labels.shape == ():
-        labels = np.full(n, labels.item(), dtype=object)
-    if labels.shape != (n,):
-        raise InputError(
-            f"group has shape {labels.shape}, but needs one label for each of {n} rows."
-        )
-    # Only a missing value differs from itself; for pandas.NA the comparison is not even a bool.
-    absent = [
-        label is None or not isinstance(label == label, bool | np.bool_) or label != label
-        for label in labels
-    ]
-    refuse_rows(np.array(absent, dtype=bool), "group is missing", "Give every row a label.")
-    return labels
-
-
-def _x(values: Any, known: Known) -> Floats:
-    try:
-        x = np.atleast_1d(as_floats(values, "x"))
-    except InputError:
-        cells = np.array(values, dtype=object).ravel()
-        if any(isinstance(cell, str) and cell.strip()[:1] in set("<>≤≥") for cell in cells):
-            raise InputError(f"x holds limits. {LIMIT_ON_X}") from None
-        raise
-    if x.ndim > 2 or 0 in x.shape[1:]:
-        raise InputError(f"x has shape {x.shape}; give (n,), or (n, d) for d covariates.")
-    table = x[:, None] if x.ndim == 1 else x
-    unusable = np.isinf(table).any(axis=1) | np.isnan(table).all(axis=1)
-    refuse_rows(unusable, "x is NaN or infinite", "Remove those rows or fill them in.")
-    return x
-
-
-def _y(values: Any, known: Known) -> Floats:
-    y, n = np.atleast_1d(_numbers(values, "y")), len(known["x"])
-    if y.shape not in {(n,), (n, 1)}:
-        raise InputError(f"x has {n} rows but y has shape {y.shape}; give one y per row.")
-    return y.reshape(n)
-
-
-def _x_err(errors: Errors, known: Known) -> Bounds:
-    return _bounds(errors, "x_err", known["x"])
-
-
-def _y_err(errors: Errors, known: Known) -> Bounds:
-    return _bounds(errors, "y_err", np.empty(len(known["x"])))
-
-
-def _corr(values: Any, known: Known) -> Floats:
-    if known["x_err"] is None or known["y_err"] is None:
-        raise InputError("corr correlates the x and y errors: give x_err and y_err too.")
-    corr = _like(values, "corr", known["x"])
-    refuse_rows(
-        np.nansum(corr**2, axis=tuple(range(1, corr.ndim))) > 1 + 1e-12,
-        "corr is impossible",
-        "It must lie in [-1, 1], and over several covariates its squares sum to at most 1.",
-    )
-    return corr
-
-
-def _flag(cell: Any) -> float:
-    if isinstance(cell, bytes):
-        cell = cell.decode(errors="replace")
-    if isinstance(cell, str) and cell.strip().lower() in _FLAGS:
-        return _FLAGS[cell.strip().lower()]
-    if cell is None or str(cell) in {"nan", "<NA>"}:
-        return 0
-    try:
-        return float(cell)
-    except (TypeError, ValueError):
-        return np.nan
-
-
-def _limit(flags: Any, known: Known) -> NDArray[np.int8]:
-    n = len(known["x"])
-    if np.shape(flags) not in {(), (n,), (n, 1)}:
-        raise InputError(
-            f"limit has shape {np.shape(flags)}, but needs one flag for each of {n} rows."
-            + (f" {LIMIT_ON_X}" if np.ndim(flags) > 1 else "")
-        )
-    if isinstance(flags, np.ndarray) and flags.dtype.kind in "biuf":
-        signs = np.nan_to_num(as_floats(flags, "limit"))
-    else:
-        cells = np.array(flags, dtype=object)
-        if isinstance(flags, np.ma.MaskedArray):
-            cells[np.ma.getmaskarray(flags)] = None
-        signs = np.array([_flag(cell) for cell in cells.ravel()])
-    signs = np.broadcast_to(signs.ravel(), n)
-    cure = 'Use 0 or "" for a detection, 1 or "<" for an upper limit, -1 or ">" for a lower one.'
-    refuse_rows(~np.isin(signs, (-1, 0, 1)), "limit is not a flag", cure)
-    if known["y"] is None and signs.any():
-        raise InputError(f"limit marks a y as a limit, but there is no y. {LIMIT_ON_X}")
-    return signs.astype(np.int8)
-
-
-def _weight(values: Any, known: Known) -> Floats:
-    weight = _like(values, "weight", np.empty(len(known["x"])), gaps=False)
-    refuse_rows(weight < 0, "weight is negative", "A weight is a ratio of densities: 0 or more.")
-    return weight
-
-
-# Each per-point field, with the function that checks it, given the fields before it.
-FIELDS: dict[str, Callable[[Any, Known], Any]] = {
-    "x": _x,
-    "y": _y,
-    "x_err": _x_err,
-    "y_err": _y_err,
-    "corr": _corr,
-    "group": _group,
-    "limit": _limit,
-    "weight": _weight,
-}
 
 
 class Data:
@@ -214,7 +35,10 @@ class Data:
 
     NaN in an error bar or a correlation is a gap: that row has none. With several covariates x
     may have gaps too, for a model that allows them.
-    Columns are taken by position, whatever their pandas index.
+    Any container will do: a list, a NumPy or JAX array, a pandas or astropy column or table.
+    Masked cells and nulls count as NaN. Rows are taken by position, whatever their pandas index,
+    and named columns by name. Errors are converted to the unit of their values; the fields are
+    plain NumPy arrays in the units `x_units` and `y_unit`.
 
     >>> data = Data([1.0, 10.0], [3.0, 5.0], y_err=([0.3, 0.2], [-0.2, -0.4]))
     >>> len(data), data.y_err
@@ -243,7 +67,7 @@ class Data:
         weight: ArrayLike | None = None,
     ) -> None:
         given = locals()
-        fields: Known = {}
+        fields: Known = {"headings": {}}
         for name, check in FIELDS.items():
             absent = given[name] is None and name != "x"
             fields[name] = None if absent else check(given[name], fields)
@@ -271,19 +95,84 @@ class Data:
     def __getitem__(self, rows: Any) -> "Data":
         """The rows that an index, a slice, an index array or a mask selects."""
         index = np.atleast_1d(np.arange(len(self))[rows])
-
-        def pick(value: Any) -> Any:
-            if isinstance(value, tuple):
-                return value[0][index], value[1][index]
-            return None if value is None else value[index]
-
-        return Data(**{name: pick(value) for name, value in self.fields.items()})
+        return self._with({name: _taken(value, index) for name, value in self.fields.items()})
 
     def replace(self, **fields: Any) -> "Data":
-        """A copy with some of the constructor's arguments changed."""
+        """A copy with some of the constructor's arguments changed.
+
+        Plain numbers are taken to be in the unit of those that they replace.
+        """
         if "y" in fields and fields["y"] is None:
             fields.setdefault("limit", None)  # a limit is a statement about y
-        return Data(**(self.fields | fields))
+        arguments = self._arguments(self.fields)
+        for name in set(fields) & set(self._headings()):
+            if fields[name] is not None:
+                fields[name] = _inheriting(fields[name], name, self._headings()[name])
+        return Data(**(arguments | fields))
+
+    def _headings(self) -> dict[str, tuple[Heading, ...]]:
+        """Those of the columns of x, and of the other fields that can have a unit."""
+        blank = {"x": (Heading(),) * self.covariates.shape[1], "y": (Heading(),)}
+        return blank | vars(self).get("headings", {})
+
+    def _arguments(self, fields: Known, headings: Known | None = None) -> Known:
+        """Checked fields with their headings put back, for the constructor."""
+        arguments = dict(fields)
+        for name, columns in (headings or self._headings()).items():
+            if fields[name] is not None:
+                arguments[name] = headed(fields[name], columns)
+            if bars := fields.get(f"{name}_err"):
+                arguments[f"{name}_err"] = tuple(headed(bar, columns, errors=True) for bar in bars)
+        return arguments
+
+    def _with(self, fields: Known, headings: Known | None = None) -> "Data":
+        return Data(**self._arguments(fields, headings))
+
+    @property
+    def columns(self) -> tuple[str | None, ...]:
+        """The name of each covariate, if x came as a table."""
+        return tuple(heading.name for heading in self._headings()["x"])
+
+    @property
+    def x_units(self) -> tuple[str | None, ...]:
+        """The unit that each covariate declared."""
+        return tuple(heading.unit for heading in self._headings()["x"])
+
+    @property
+    def y_unit(self) -> str | None:
+        """The unit that y declared. Results are in that of the training data."""
+        return self._headings()["y"][0].unit
+
+    @property
+    def levels(self) -> tuple[Levels | None, ...]:
+        """For each covariate that came as labels, the labels that its codes 0, 1, ... stand for."""
+        return tuple(heading.levels for heading in self._headings()["x"])
+
+    def like(self, train: "Data") -> "Data":
+        """These points in the training data's terms: its order of columns, units and codes.
+
+        Refuses columns that cannot be matched and units that cannot be converted.
+
+        >>> days = np.array([1, 2], "timedelta64[D]")
+        >>> Data(np.array([36], "timedelta64[h]")).like(Data(days)).x
+        array([1.5])
+        """
+        headings, wanted = self._headings(), train._headings()
+        if all(headings[name] == wanted.get(name, headings[name]) for name in headings):
+            return self
+        fields, order = self.fields, order_of_covariates(headings["x"], wanted["x"])
+        if len(order) != len(wanted["x"]):
+            raise InputError(
+                f"x has {len(order)} column(s) but the training data has {len(wanted['x'])}. "
+                f"Give it the shape (n, {len(wanted['x'])})."
+            )
+        if self.x.ndim == 2:
+            for name in ("x", "x_err", "corr"):
+                fields[name] = _taken(fields[name], (slice(None), order))
+        headings["x"] = tuple(headings["x"][j] for j in order)
+        for name in headings.keys() & wanted.keys():
+            headings[name] = _convert(fields, name, headings[name], wanted[name])
+        return self._with(fields, headings)
 
     @property
     def covariates(self) -> Floats:
@@ -297,15 +186,89 @@ class Data:
             raise InputError(
                 f"log10 got {flags.size} flags for {self.covariates.shape[1]} covariates."
             )
-        changes = _logarithm("x", self.x, self.x_err, flags)
+        headings = self._headings()
+        headings["x"] = _in_dex(headings["x"], flags)
+        labelled = np.array([levels is not None for levels in self.levels])
+        if flags.ndim and (flags & labelled).any():
+            raise InputError("Labels have no logarithm: give log10 False for their column.")
+        changes = _logarithm("x", self.x, self.x_err, flags & ~labelled)
         if y and self.y is not None:
             changes |= _logarithm("y", self.y, self.y_err, np.asarray(True))
+            headings["y"] = _in_dex(headings["y"], np.asarray(True))
         elif y and self.y_err is not None:
             raise InputError(
                 "y_err cannot be put on a log scale without y. Leave y_err out, or give it in "
                 "dex and pass y=False."
             )
-        return self.replace(**changes)
+        return self._with(self.fields | changes, headings)
+
+
+def _taken(field: Any, index: Any) -> Any:
+    if isinstance(field, tuple):
+        return field[0][index], field[1][index]
+    return None if field is None else field[index]
+
+
+def _inheriting(values: Any, name: str, headings: tuple[Heading, ...]) -> Any:
+    """Values that say nothing of themselves, under the headings of those that they replace."""
+    if all(heading == Heading() for heading in headings):
+        return values
+    cells = arrays.read(values, name, labels=name == "x")
+    width = cells.values.shape[1] if cells.values.ndim == 2 else 1
+    silent = cells.names is None and cells.levels is None and not arrays.first_unit(cells.units)
+    if not silent or width != len(headings):
+        return cells
+    inherited = headed(cells.values, headings)
+    return inherited if cells.values.ndim else Cells(cells.values, headings[0].unit)
+
+
+def _convert(
+    fields: Known, name: str, have: tuple[Heading, ...], wanted: tuple[Heading, ...]
+) -> tuple[Heading, ...]:
+    """Put one of the `fields` and its errors under the wanted headings, and return those."""
+    shape = len(fields["x"]), len(wanted)
+    values = None if fields[name] is None else fields[name].reshape(shape).copy()
+    bars = [bar.reshape(shape).copy() for bar in fields.get(f"{name}_err") or ()]
+    headings = []
+    for j, (old, new) in enumerate(zip(have, wanted, strict=True)):
+        what = f"new {name}" if shape[1] == 1 else f"column {new.name or j!r} of the new {name}"
+        column = None if values is None else values[:, j]
+        if new.unit is None and old.unit not in (None, units.DIMENSIONLESS):
+            warnings.warn(
+                f"The {what} is in {old.unit}, but the training data declares no unit, so it is "
+                f"taken to be in {old.unit} too. Give it a unit, or give both as plain numbers.",
+                CpmeWarning,
+                stacklevel=3,
+            )
+        target = new.unit or (None if old.unit else new.err_unit)
+        for bar in bars:
+            errors = Cells(bar[:, j], old.err_unit)
+            label = f"The error of the {what}"
+            bar[:, j] = arrays.converted_errors(errors, column, old.unit, target, label)
+        levels = None
+        if column is not None:
+            converted = arrays.in_unit(Cells(column, old.unit), new.unit, f"The {what}")
+            column[:], levels = recoded(converted, old, new, f"The {what}")
+        headings.append(new._replace(levels=levels))
+    layout = (len(fields["x"]),) if fields[name] is None else fields[name].shape
+    if values is not None:
+        fields[name] = values.reshape(layout)
+    if bars:
+        fields[f"{name}_err"] = tuple(bar.reshape(layout) for bar in bars)
+    return tuple(headings)
+
+
+def _in_dex(headings: tuple[Heading, ...], flags: NDArray[np.bool_]) -> tuple[Heading, ...]:
+    for heading, flag in zip(headings, np.broadcast_to(flags, len(headings)), strict=True):
+        if flag and heading.unit is None and units.is_log(heading.err_unit):
+            raise InputError(
+                f"An error bar is in {heading.err_unit}, so its value, which has no unit, is taken "
+                "to be a logarithm already. Give the value its unit, or take the logarithm first."
+            )
+    return tuple(
+        Heading(h.name, h.unit and f"dex({h.unit})") if flag and h.levels is None else h
+        for h, flag in zip(headings, np.broadcast_to(flags, len(headings)), strict=True)
+    )
 
 
 def _logarithm(
