@@ -4,14 +4,19 @@ Start-up time counts, so a command's module imports numpy, pandas, jax and matpl
 inside the functions that use them.
 """
 
+import re
 import sys
 from collections.abc import Sequence
 
+from cpme import wording
 from cpme.cli import process
 from cpme.cli.messages import as_flags, plain_warnings, say
 from cpme.errors import InputError
 
 __all__ = ["main"]
+
+# JAX raises one type of error for every failure of its runtime, so only the text tells.
+_NO_MEMORY = re.compile(r"RESOURCE_EXHAUSTED|[Oo]ut of memory|bad_alloc|can't start new thread")
 
 
 def run(arguments: Sequence[str] | None = None) -> int:
@@ -21,7 +26,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
     from cpme.cli.app import app
 
     try:
-        with plain_warnings():
+        with wording.as_flags(), plain_warnings():
             typer.main.get_command(app).main(arguments, prog_name="cpme")
     except SystemExit as stop:
         return int(stop.code or 0)
@@ -32,7 +37,9 @@ def run(arguments: Sequence[str] | None = None) -> int:
         place = f"{error.filename}: " if error.filename else ""
         say(f"error: {place}{error.strerror or error}")
         return 2
-    except MemoryError:
+    except (MemoryError, RuntimeError, ValueError) as error:
+        if not isinstance(error, MemoryError) and not _NO_MEMORY.search(str(error)):
+            raise
         say("error: out of memory. Give a smaller --chunk-size, or use --method split.")
         return 1
     return 0

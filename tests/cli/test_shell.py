@@ -208,3 +208,22 @@ def test_the_oldest_and_the_damaged_entries_go(environment, monkeypatch):
     compiled.switch_on()
     assert compiled.mend("Error reading persistent compilation cache entry for 'jit_damaged': cut")
     assert [entry.name for entry in folder.iterdir()] == ["jit_new-1-cache"]
+
+
+def test_running_out_of_memory_is_one_line_with_the_cure(cli, tables, monkeypatch):
+    import jax
+
+    def fail_with(error):
+        def fail(*_, **__):
+            raise error
+
+        monkeypatch.setattr("cpme.predict", fail, raising=False)
+        return cli("predict", "train.csv", "new.csv", "--x", "x", "--y", "y")
+
+    exhausted = jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory\nallocating 9 bytes.")
+    for error in (MemoryError(), exhausted):
+        status, _, err = fail_with(error)
+        assert status == 1
+        assert err.splitlines()[-1].startswith("error: out of memory. Give a smaller --chunk-size")
+    with pytest.raises(RuntimeError, match="INTERNAL"):
+        fail_with(jax.errors.JaxRuntimeError("INTERNAL: another fault"))
