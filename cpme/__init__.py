@@ -4,7 +4,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from cpme.bases import Basis, Bernstein, BSpline, Legendre, Spline
+    from cpme.bases import (
+        Basis,
+        Bernstein,
+        BSpline,
+        Categorical,
+        Legendre,
+        Product,
+        Spline,
+        WithGaps,
+    )
     from cpme.checking import CheckReport, check
     from cpme.conformal import PredictionSets, p_values, predict
     from cpme.data import Data
@@ -17,6 +26,7 @@ __all__ = [
     "BSpline",
     "Basis",
     "Bernstein",
+    "Categorical",
     "CheckReport",
     "CpmeWarning",
     "Data",
@@ -25,7 +35,9 @@ __all__ = [
     "Legendre",
     "Model",
     "PredictionSets",
+    "Product",
     "Spline",
+    "WithGaps",
     "check",
     "fit",
     "fit_knots",
@@ -35,7 +47,16 @@ __all__ = [
 
 # Names are imported on first use, so that `cpme --help` does not wait for JAX.
 _HOMES = {
-    "bases": ("Basis", "Bernstein", "BSpline", "Legendre", "Spline"),
+    "bases": (
+        "Basis",
+        "Bernstein",
+        "BSpline",
+        "Categorical",
+        "Legendre",
+        "Product",
+        "Spline",
+        "WithGaps",
+    ),
     "checking": ("CheckReport", "check"),
     "conformal": ("PredictionSets", "p_values", "predict"),
     "data": ("Data",),

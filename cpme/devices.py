@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cpme.errors import InputError, one_of, whole_number
-from cpme.kernels.design import Custom, Design
+from cpme.kernels.design import Custom, Design, Piecewise
 
 Progress = Callable[[int, int], None]
 Index = NDArray[np.intp]
@@ -58,6 +58,8 @@ def search_cost(design: Design) -> int:
         32 * (1 + term.size)
         if isinstance(term, Custom)
         else 1 + (term.degree > 1) * term.degree * len(term.anchors)
+        if isinstance(term, Piecewise)
+        else 1
         for term in design.terms
     )
 

@@ -1,7 +1,8 @@
 """From `Data` in the user's units to the kernels' well-scaled arrays, and back.
 
 The frame is taken from the training points alone. That is safe only because no score depends
-on it: it shifts and scales x and y and recombines the features, and changes nothing but rounding.
+on it: it shifts and scales x and y, numbers the levels of a category and recombines the features,
+and changes nothing but rounding.
 """
 
 from dataclasses import dataclass, replace
@@ -11,15 +12,15 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cpme.bases import Basis
-from cpme.bases.axis import Axis, require_points_around
+from cpme import assembly
+from cpme.assembly import whitening
+from cpme.bases.axis import Axis
 from cpme.data import Data, Floats, refuse_rows
 from cpme.errors import InputError
-from cpme.kernels.design import Custom, Design
+from cpme.kernels.design import Design
 from cpme.kernels.records import Points
-from cpme.model import Model, bases_for
-
-_SMALLEST_SINGULAR_VALUE = 1e-10
+from cpme.kernels.terms import Custom, Gapped
+from cpme.model import Model
 
 
 def bucket(n: int) -> int:
@@ -36,18 +37,6 @@ def padded(points: Points) -> Points:
     return filled._replace(keep=filled.keep & (index < n))
 
 
-def whitening(features: Floats) -> tuple[Floats, bool]:
-    """A matrix that makes the columns orthonormal, and whether they were independent."""
-    n, p = features.shape
-    norms = np.linalg.norm(features, axis=0)
-    norms[norms == 0] = 1
-    triangle = np.zeros((p, p))
-    triangle[: min(n, p)] = np.linalg.qr(features / norms, mode="r")
-    _, singular, rotation = np.linalg.svd(triangle)
-    usable = singular > _SMALLEST_SINGULAR_VALUE * singular[0]
-    return rotation.T / np.where(usable, singular, 1) / norms[:, None] * n**0.5, bool(usable.all())
-
-
 @dataclass(frozen=True)
 class Frame:
     """The kernels' coordinates for one model and one training set."""
@@ -56,6 +45,7 @@ class Frame:
     design: Design
     y_centre: float
     y_scale: float
+    factors: tuple[Axis, ...] = ()  # of each product
 
     @classmethod
     def of(cls, model: Model, train: Data, strict: bool = True) -> "Frame":
@@ -64,41 +54,57 @@ class Frame:
             raise InputError("The training data has no y. Build it as Data(x, y, ...).")
         if not len(train):
             raise InputError("The training data has no rows.")
-        x = train.covariates
-        bases = bases_for(model, x.shape[1])
-        for basis, column in zip(bases, x.T, strict=True):
-            if isinstance(basis.knots, str):
-                raise InputError('Learn the knots first: knots="auto" cannot be used here.')
-            if strict and not isinstance(basis, Basis):
-                require_points_around(tuple(basis.knots), column)
-        axes = tuple(basis.axis(column) for basis, column in zip(bases, x.T, strict=True))
+        axes = assembly.axes_for(model, train, strict)
         centre, scale = 0.0, 1.0  # the paper's start and stopping rule depend on the units of y
         if model.score == "pooled":
             centre = float(np.median(train.y))
             scale = float(np.abs(train.y - centre).mean()) or abs(centre) or 1.0
-        frame = cls(axes, Design(tuple(axis.term for axis in axes), None), centre, scale)
+        design, ridges = assembly.unmixed_design(model, axes), assembly.strengths(model, axes)
+        factors = tuple(product.factor(axes[product.by]) for product in model.products)
+        frame = cls(axes, design, centre, scale, factors)
         features = frame._unmixed(train, "training")
-        mix, independent = whitening(features)
-        if strict and not independent:
-            raise InputError(_undetermined(x, features.shape[1]))
-        return replace(frame, design=frame.design._replace(mix=mix))
+        design, determined = assembly.conditioned(design, ridges, features)
+        if strict and not determined:
+            raise InputError(assembly.undetermined(model, train.covariates, features.shape[1]))
+        return replace(frame, design=design)
 
-    def _x(self, data: Data) -> Floats:
-        if data.covariates.shape[1] != len(self.axes):
-            raise InputError(
-                f"x has {data.covariates.shape[1]} column(s) but the training data has "
-                f"{len(self.axes)}. Give it the shape (n, {len(self.axes)})."
-            )
-        return (data.covariates - [a.centre for a in self.axes]) / [a.scale for a in self.axes]
+    def x(self, data: Data) -> Floats:
+        """(n, d) x as the design takes it. A gap stays NaN."""
+        return assembly.coordinates(self.axes, data)
+
+    def exact(self, data: Data) -> NDArray[np.bool_]:
+        """(n, d) where x can have no error bar: in a gap, and for a category."""
+        return np.isnan(data.covariates) | [axis.levels is not None for axis in self.axes]
+
+    def unseen(self, new: Data, fitted: Data) -> NDArray[np.bool_]:
+        """(n, d) where a new point has a level, or a gap, that none of the `fitted` rows has."""
+        x, known = (np.nan_to_num(self.x(data), nan=-np.inf) for data in (new, fitted))
+        found = [np.isin(x[:, j], known[:, j]) for j in range(len(self.axes))]
+        return self.exact(new) & ~np.stack(found, axis=1)
+
+    def undetermined(self, new: Data, fitted: Data) -> NDArray[np.bool_]:
+        """(n,) the `unseen` points of whose mean not even a ridge says anything."""
+        if (ridge := self.design.ridge) is None:
+            return np.zeros(len(new), bool)
+        weakest = np.array(ridge.terms)
+        for product, strength in zip(self.design.products, ridge.products, strict=True):
+            np.minimum.at(weakest, [product.covariate, product.by], strength)
+        return (self.unseen(new, fitted) & (weakest <= assembly.LEAST_RIDGE)).any(axis=1)
+
+    def determines(self, data: Data) -> bool:
+        """Whether these rows, and the penalty if there is one, determine every coefficient."""
+        features = self.features(data)
+        return whitening(features, self.design.penalty(features.T @ features))[1]
 
     def _unmixed(self, data: Data, role: str) -> Floats:
         with jax.enable_x64(True), np.errstate(over="ignore", invalid="ignore"):
-            x = self._x(data)
+            x = self.x(data)
             features = self.design.unmixed(x)
             cure = "Remove those rows, or choose a basis that is defined there."
             refuse_rows(~np.isfinite(features), f"The basis is not finite at the {role} x", cure)
             for j, term in enumerate(self.design.terms):
-                if isinstance(term, Custom) and data.x_err is not None:
+                inner = term.inner if isinstance(term, Gapped) else term
+                if isinstance(inner, Custom) and data.x_err is not None:
                     uncertain = data.x_err[1].reshape(x.shape)[:, j, None] > 0
                     bad = uncertain & ~np.isfinite(term.slopes(x[:, j]))
                     refuse_rows(bad, f"The basis has no finite slope at the {role} x", cure)
@@ -110,13 +116,14 @@ class Frame:
 
     def region(self, data: Data) -> NDArray[np.int32]:
         """The region of each observed x."""
-        return self.design.region(self._x(data))
+        return self.design.region(self.x(data))
 
     def points(self, data: Data) -> Points:
         """The data as the kernels take it. A missing y becomes a placeholder."""
-        x, n = self._x(data), len(data)
+        x, n = self.x(data), len(data)
         x_scale = np.array([axis.scale for axis in self.axes])
         x_low, x_high = (bar.reshape(x.shape) / x_scale for bar in data.x_err or (0 * x, 0 * x))
+        x_low, x_high = (np.where(self.exact(data), 0, bar) for bar in (x_low, x_high))
         y_low, y_high = (bar / self.y_scale for bar in data.y_err or (np.zeros(n), np.zeros(n)))
         q, w, w_low, tilt = (x_low**2 + x_high**2) / 2, (y_low**2 + y_high**2) / 2, y_low**2, None
         if data.corr is not None:
@@ -136,28 +143,10 @@ class Frame:
         return np.asarray(y, dtype=float) * self.y_scale + self.y_centre
 
     def beta(self, mixed: Any) -> Floats:
-        """The kernels' coefficients as the intercept and then those of each basis, as defined."""
-        own = self.design.mix @ mixed * self.y_scale
-        intercept, parts = own[0] + self.y_centre, []
-        for axis, part in zip(self.axes, self.design.split(own), strict=True):
-            full = np.r_[0, part] if axis.to_beta is None else axis.to_beta @ part
-            intercept += full[0]
-            parts.append(full[1:])
-        return np.concatenate([[intercept], *parts])
-
-
-def _undetermined(x: Floats, parameters: int) -> str:
-    start = f"The training points cannot determine the model's {parameters} parameters: "
-    if len(x) < parameters:
-        return start + f"there are only {len(x)}. Add points, or use fewer knots or a lower degree."
-    if len(constant := np.flatnonzero(np.ptp(x, axis=0) == 0)):
-        which = "x" if x.shape[1] == 1 else f"column {constant[0]} of x"
-        return start + f"{which} is the same in every row. Leave it out, or use Spline(degree=0)."
-    return start + (
-        f"at their {len(np.unique(x, axis=0))} distinct x, one feature is a combination of the "
-        "others. Remove a knot between sparse regions, lower the degree, or leave out a "
-        "duplicated covariate or a constant feature (the intercept is added for you)."
-    )
+        """The kernels' coefficients as the intercept, then those of each basis and each product."""
+        unmixed = self.design.mix @ mixed * self.y_scale
+        unmixed[0] += self.y_centre
+        return assembly.own_coefficients(self.design, self.axes, self.factors, unmixed)
 
 
 def design_matrix(model: Model, train: Data, x: ArrayLike) -> Floats:

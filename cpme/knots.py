@@ -6,7 +6,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from cpme.bases import BSpline, Spline
+from cpme import caps
+from cpme.bases import Spline, WithGaps, plain
 from cpme.data import Data, Floats
 from cpme.devices import Machine
 from cpme.errors import InputError, whole_number
@@ -75,6 +76,7 @@ def fit_knots(
         )
     degree, max_knots = whole_number("degree", degree, 1), whole_number("max_knots", max_knots, 0)
     most = max_knots if n_knots is None else whole_number("n_knots", n_knots, 0) + 1
+    caps.check("knots", max_knots if n_knots is None else n_knots)
     frame = Frame.of(Model(Spline(degree=degree)), data)
     slots = max(most, max_knots, 1)
     best = _best_by_count(Machine.of(device), frame.points(data), degree, most, slots)
@@ -96,26 +98,44 @@ def wants_knots(model: Model) -> bool:
 
 
 def _alone(model: Model, data: Data, column: int) -> Data:
-    """One covariate against y less the other covariates' least-squares terms."""
+    """One covariate, where it has a value, against y less the others' least-squares terms."""
     frame = Frame.of(model, data)
-    features, points = frame.features(data), frame.points(data)
-    own = frame.design.mix @ np.linalg.lstsq(features, points.y)[0]
+    assert data.y is not None
+    features, y = frame.features(data), frame.scaled(data.y)
+    gram = features.T @ features
+    penalty = frame.design.penalty(gram)
+    own = frame.design.mix @ np.linalg.solve(
+        gram + (0 if penalty is None else penalty), y @ features
+    )
     frame.design.split(own)[column][:] = 0
-    rest = frame.unscaled(points.y - features @ np.linalg.solve(frame.design.mix, own))
-    x_err = data.x_err and tuple(bar.reshape(points.x.shape)[:, column] for bar in data.x_err)
-    return Data(data.covariates[:, column], rest, x_err, data.y_err)
+    rest = frame.unscaled(y - features @ np.linalg.solve(frame.design.mix, own))
+    x = data.covariates[:, column]
+    rows = data[~np.isnan(x)]
+    shape = rows.covariates.shape
+    x_err = rows.x_err and tuple(bar.reshape(shape)[:, column] for bar in rows.x_err)
+    return Data(
+        x[~np.isnan(x)], rest[~np.isnan(x)], x_err, rows.y_err, limit=rows.limit, weight=rows.weight
+    )
+
+
+def _with(basis: Any, knots: Any) -> Any:
+    """The same spline with other knots."""
+    spline = replace(plain(basis), knots=knots)  # type: ignore[call-arg]
+    return WithGaps(spline) if isinstance(basis, WithGaps) else spline
 
 
 def with_knots(model: Model, data: Data, device: Any) -> Model:
-    """The model with each `knots="auto"` learned from `data`, one covariate after another."""
+    """The model with each `knots="auto"` learned from `data`, one covariate after another.
+
+    They are learned as if there were no products.
+    """
     if not wants_knots(model):
         return model
-    asked = bases_for(model, data.covariates.shape[1])
-    auto = {
-        j: b for j, b in enumerate(asked) if isinstance(b, Spline | BSpline) and b.knots == "auto"
-    }
-    bases = [replace(auto[j], knots=()) if j in auto else basis for j, basis in enumerate(asked)]
-    for j, basis in auto.items():
-        alone = data if len(bases) == 1 else _alone(Model(bases), data, j)
-        bases[j] = replace(basis, knots=fit_knots(alone, degree=basis.degree, device=device).knots)
+    asked: tuple[Any, ...] = bases_for(model, data.covariates.shape[1])
+    auto = {j: plain(basis) for j, basis in enumerate(asked) if basis.knots == "auto"}
+    bases = [_with(basis, ()) if j in auto else basis for j, basis in enumerate(asked)]
+    for j, spline in auto.items():
+        alone = data if len(bases) == 1 else _alone(Model(bases, ridge=model.ridge), data, j)
+        learned = fit_knots(alone, degree=spline.degree, device=device)  # type: ignore[union-attr]
+        bases[j] = _with(bases[j], learned.knots)
     return replace(model, basis=bases[0] if len(bases) == 1 else tuple(bases))

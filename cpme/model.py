@@ -1,15 +1,20 @@
 """What to fit: a basis for each covariate, and a score."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, fields
 from numbers import Real
+from typing import Any
 
-from cpme.bases import AnyBasis, Spline
+import numpy as np
+
+from cpme.bases import AnyBasis, Categorical, Product, Spline, WithGaps
+from cpme.bases.axis import checked_strength
 from cpme.errors import InputError, one_of, whole_number
 from cpme.kernels.records import DEFAULT_TOL, Settings
+from cpme.wording import spell
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Model:
     """A regression with errors in x and y.
 
@@ -20,6 +25,11 @@ class Model:
         tol: when the fit stops; by default 1e-4 for "pooled" and 1e-2 for "paper".
         max_iter: the most iterations of one fit; by default 100, or 30 for "pooled" at its
             default `tol`. Coverage depends on neither.
+        products: `Product`s, each of which lets the effect of one covariate vary with another.
+        ridge: how strongly the coefficients are shrunk, in points' worth and whatever the units:
+            one number, or one for each covariate.
+        scatter: the columns of x, from 0, that the intrinsic scatter may vary with; by default all.
+        regions: the columns of x whose regions `by_region` ranks within; by default all.
 
     >>> Model(Spline(knots=[10, 25])).bases
     (Spline(knots=(10.0, 25.0), degree=1),)
@@ -29,14 +39,21 @@ class Model:
     score: str = "pooled"
     tol: float | None = None
     max_iter: int | None = None
+    _: KW_ONLY
+    products: Sequence[Product] = ()
+    ridge: float | Sequence[float] = 0.0
+    scatter: tuple[int, ...] | None = None
+    regions: tuple[int, ...] | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.basis, list):
             object.__setattr__(self, "basis", tuple(self.basis))
         if not self.bases or not all(isinstance(basis, AnyBasis) for basis in self.bases):
             raise InputError(
-                "basis must be a Spline, BSpline, Bernstein, Legendre or Basis(f), or a list of "
-                f"one for each covariate, not {self.basis!r}."
+                "basis must be a Spline, BSpline, Bernstein, Legendre, Basis(f), Categorical or "
+                f"WithGaps, or a list of one for each covariate, not {self.basis!r}."
+                + " Give a Product as products=[...]."
+                * any(isinstance(b, Product) for b in self.bases)
             )
         one_of("score", self.score, DEFAULT_TOL)
         if self.max_iter is not None:
@@ -45,11 +62,66 @@ class Model:
             isinstance(self.tol, Real) and 0 < self.tol < float("inf")
         ):
             raise InputError(f"tol must be a positive number or None, not {self.tol!r}.")
+        object.__setattr__(self, "products", _checked_products(self.products))
+        object.__setattr__(self, "ridge", _checked_ridge(self.ridge))
+        for name in ("scatter", "regions"):
+            object.__setattr__(self, name, _checked_columns(name, getattr(self, name)))
+        _require_a_score_for(self)
+
+    def __repr__(self) -> str:
+        shown = [f for f in fields(self) if not f.kw_only or getattr(self, f.name) != f.default]
+        return f"Model({', '.join(f'{f.name}={getattr(self, f.name)!r}' for f in shown)})"
 
     @property
     def bases(self) -> tuple[AnyBasis, ...]:
         """`basis` as a tuple."""
         return self.basis if isinstance(self.basis, tuple) else (self.basis,)  # type: ignore[return-value]
+
+
+def _listed(values: Any) -> list[Any]:
+    return list(values) if np.iterable(values) and not isinstance(values, str) else [values]
+
+
+def _checked_products(given: Any) -> tuple[Product, ...]:
+    products = tuple(_listed(() if given is None else given))
+    if not all(isinstance(product, Product) for product in products):
+        raise InputError(f"products must be a list such as [cpme.Product(1, by=0)], not {given!r}.")
+    pairs = [sorted((product.covariate, product.by)) for product in products]
+    if twice := [pair for pair in pairs if pairs.count(pair) > 1]:
+        raise InputError(
+            f"products joins columns {twice[0][0]} and {twice[0][1]} more than once. Keep one."
+        )
+    return products
+
+
+def _checked_ridge(given: Any) -> float | tuple[float, ...]:
+    ridges = tuple(checked_strength(ridge) for ridge in _listed(given))
+    return ridges[0] if len(ridges) == 1 else ridges
+
+
+def _checked_columns(name: str, given: Any) -> tuple[int, ...] | None:
+    if given is None:
+        return None
+    return tuple(sorted({whole_number(f"Each column in {name}", j, 0) for j in _listed(given)}))
+
+
+def takes_ridge(model: Model) -> bool:
+    """Whether the model's score fits with a penalty."""
+    return model.score == "pooled"
+
+
+def _require_a_score_for(model: Model) -> None:
+    asked = {
+        "products": bool(model.products),
+        "a ridge": bool(np.any(model.ridge)),
+        "Categorical": any(isinstance(basis, Categorical) for basis in model.bases),
+        "WithGaps": any(isinstance(basis, WithGaps) for basis in model.bases),
+    }
+    if not takes_ridge(model) and any(asked.values()):
+        names = " or ".join(name for name, used in asked.items() if used)
+        raise InputError(
+            f"The {model.score} score cannot fit a model with {names}. Use {spell(score='pooled')}."
+        )
 
 
 def bases_for(model: Model, covariates: int) -> tuple[AnyBasis, ...]:
@@ -59,7 +131,34 @@ def bases_for(model: Model, covariates: int) -> tuple[AnyBasis, ...]:
             f"The model has {len(model.bases)} bases but x has {covariates} column(s). "
             "Give one basis, or one for each column."
         )
+    named = {
+        "products": [j for product in model.products for j in (product.covariate, product.by)],
+        "scatter": model.scatter or (),
+        "regions": model.regions or (),
+    }
+    for name, columns in named.items():
+        if max(columns, default=0) >= covariates:
+            raise InputError(
+                f"{name} names column {max(columns)}, but x has {covariates} column(s), which "
+                "count from 0."
+            )
     return model.bases * (covariates // len(model.bases))
+
+
+def ridges_for(model: Model, covariates: int) -> tuple[float, ...]:
+    """One ridge strength for each covariate."""
+    ridges = tuple(_listed(model.ridge))
+    if len(ridges) not in {1, covariates}:
+        raise InputError(
+            f"ridge has {len(ridges)} values but x has {covariates} column(s). Give one value, or "
+            "one for each column."
+        )
+    return ridges * (covariates // len(ridges))
+
+
+def region_covariates(model: Model, covariates: int) -> tuple[int, ...]:
+    """The columns of x that shape the regions."""
+    return tuple(range(covariates)) if model.regions is None else model.regions
 
 
 def settings_for(model: Model) -> Settings:

@@ -1,12 +1,15 @@
 """What every basis has in common: checked knots, and a well-scaled coordinate."""
 
+from collections.abc import Hashable
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from cpme import caps
 from cpme.data import Floats, as_floats
-from cpme.errors import InputError
-from cpme.kernels.design import Term
+from cpme.errors import InputError, whole_number
+from cpme.kernels.terms import Term
 
 
 class Axis(NamedTuple):
@@ -16,6 +19,23 @@ class Axis(NamedTuple):
     centre: float
     scale: float
     to_beta: Floats | None = None  # the term's coefficients -> (intercept, the basis's own)
+    levels: tuple[Hashable, ...] | None = None  # of a category; `term` takes a place among them
+
+    def own_features(self) -> Floats:
+        """The term's features = [1, the basis's own] @ this."""
+        return np.eye(self.term.size + 1)[:, 1:] if self.to_beta is None else self.to_beta
+
+
+def checked_degree(degree: Any, least: int) -> int:
+    """A whole number within the stated limit."""
+    return caps.check("degree", whole_number("degree", degree, least))
+
+
+def checked_strength(ridge: Any) -> float:
+    """A finite number, 0 or more."""
+    if isinstance(ridge, bool) or not (isinstance(ridge, Real) and 0 <= float(ridge) < np.inf):
+        raise InputError(f"ridge must be a number, 0 or more, such as 1; not {ridge!r}.")
+    return float(ridge)
 
 
 def checked_knots(knots: Any, name: str = "knots") -> tuple[float, ...]:
@@ -23,6 +43,7 @@ def checked_knots(knots: Any, name: str = "knots") -> tuple[float, ...]:
     values = np.atleast_1d(as_floats(() if knots is None else knots, name))
     if values.ndim != 1 or not np.isfinite(values).all():
         raise InputError(f"{name} must be a flat list of finite numbers, not {knots!r}.")
+    caps.check("knots", len(values))
     values = np.sort(values)
     if len(repeated := values[1:][np.diff(values) == 0]):
         raise InputError(f"{name} holds {repeated[0]:g} more than once. List each value once.")

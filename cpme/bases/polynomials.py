@@ -10,10 +10,9 @@ from typing import ClassVar
 import numpy as np
 from numpy.polynomial import legendre, polynomial
 
-from cpme.bases.axis import Axis, centre_and_scale, checked_bounds
+from cpme.bases.axis import Axis, centre_and_scale, checked_bounds, checked_degree
 from cpme.data import Floats
-from cpme.errors import whole_number
-from cpme.kernels.design import Piecewise
+from cpme.kernels.terms import Piecewise
 
 
 @dataclass(frozen=True)
@@ -23,7 +22,7 @@ class _Polynomials:
     knots: ClassVar[tuple[float, ...]] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "degree", whole_number("degree", self.degree, least=1))
+        object.__setattr__(self, "degree", checked_degree(self.degree, least=1))
         object.__setattr__(self, "bounds", checked_bounds(self.bounds))
 
     def _powers(self, index: int) -> Floats:

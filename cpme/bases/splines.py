@@ -7,16 +7,16 @@ from typing import Literal
 
 import numpy as np
 
-from cpme.bases.axis import Axis, centre_and_scale, checked_bounds, checked_knots
+from cpme.bases.axis import Axis, centre_and_scale, checked_bounds, checked_degree, checked_knots
 from cpme.data import Floats
-from cpme.errors import InputError, whole_number
-from cpme.kernels.design import Piecewise
+from cpme.errors import InputError
+from cpme.kernels.terms import Piecewise
 
 Knots = Sequence[float] | Literal["auto"]
 
 
 def _check(spline: "Spline | BSpline") -> None:
-    object.__setattr__(spline, "degree", whole_number("degree", spline.degree, least=0))
+    object.__setattr__(spline, "degree", checked_degree(spline.degree, least=0))
     if not (isinstance(spline.knots, str) and spline.knots == "auto"):
         object.__setattr__(spline, "knots", checked_knots(spline.knots))
     elif not spline.degree:
@@ -25,7 +25,8 @@ def _check(spline: "Spline | BSpline") -> None:
 
 @dataclass(frozen=True)
 class Spline:
-    """The paper's basis: x, ..., x^degree, then (x - knot)_+^degree for each knot.
+    """The basis of the paper's simulations and planets: x, ..., x^degree, then
+    (x - knot)_+^degree for each knot.
 
     The knots are sorted. With `knots="auto"` they are learned from the data; `predict` and
     `p_values` do so on a part that they set aside, which keeps their guarantee.
@@ -47,6 +48,8 @@ class Spline:
         for power in range(1, self.degree + 1):
             for j in range(power + 1):
                 to_beta[j, power - 1] = comb(power, j) * (-centre) ** (power - j) / scale**power
+        if self.degree:
+            term = term._replace(line=np.eye(term.size)[0])
         return Axis(term, centre, scale, to_beta)
 
 
@@ -69,7 +72,7 @@ class BSpline:
     def axis(self, x: Floats) -> Axis:
         from scipy.interpolate import BSpline as Curve  # slow to import
 
-        centre, scale = centre_and_scale(x, self.bounds)
+        centre, scale = centre_and_scale(x, self.bounds or self._holding_the_knots(x))
         knots, order = (np.array(self.knots) - centre) / scale, self.degree + 1
         if (np.abs(knots) >= 1).any():
             raise InputError(f"The knots {self.knots} must lie inside the bounds {self.bounds}.")
@@ -78,4 +81,14 @@ class BSpline:
         breaks = np.r_[-1, knots, 1]
         anchors = (breaks[1:] + breaks[:-1]) / 2
         taylor = np.stack([curve(anchors, nu=j)[:, 1:] / factorial(j) for j in range(order)])
-        return Axis(Piecewise(knots, anchors, taylor), centre, scale)
+        line = None
+        if self.degree:  # the coefficients of x are the means of runs of knots (Greville's points)
+            means = np.convolve(curve.t[1:-1], np.ones(self.degree) / self.degree, "valid")
+            line = means[1:] - means[0]
+        return Axis(Piecewise(knots, anchors, taylor, line), centre, scale)
+
+    def _holding_the_knots(self, x: Floats) -> tuple[float, float]:
+        """The range of x, widened if a knot lies beyond it, as a ridge allows."""
+        both = np.r_[x, np.array(self.knots)]
+        margin = 0.1 * np.ptp(both) if np.isin([both.min(), both.max()], self.knots).any() else 0
+        return float(both.min() - margin), float(both.max() + margin)

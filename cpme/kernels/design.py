@@ -1,122 +1,69 @@
-"""The mean function: an intercept plus one term for each covariate.
+r"""The mean function: the paper's $\mu(x) = \beta_0 + \beta_1^\top \Psi(x)$ of its model (1).
 
-The methods here take NumPy arrays as well as JAX arrays and answer in kind, so that input can
-be checked without compiling anything.
+With several covariates, $\Psi$ holds one term for each, and any products between them:
+
+$$\mu(x) = \beta_0 + \sum_j b_j^\top \Psi_j(x_j) + \sum_{(j, k)} \Psi_j(x_j)^\top C_{jk} h(x_k)$$
+
+`unmixed` and `region` take NumPy arrays as well as JAX arrays and answer in kind, so that input
+can be checked without compiling anything.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
-from math import comb
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jaxtyping import Float, Int
 
 from cpme.kernels.linalg import dot
+from cpme.kernels.ridge import Ridge
+from cpme.kernels.terms import Custom, Hats, Piecewise, Term, edges, region_of, times
 
-
-def region_of(knots: Any, x: Any) -> Any:
-    """The 0-based region of each x. A knot belongs to the region on its left."""
-    return (x[..., None] > knots).sum(axis=-1, dtype="int32")
-
-
-def edges(knots: Array) -> tuple[Array, Array]:
-    """The left and the right end of each region."""
-    infinity = jnp.full(1, jnp.inf, knots.dtype)
-    return jnp.concatenate([-infinity, knots]), jnp.concatenate([knots, infinity])
-
-
-class Piecewise(NamedTuple):
-    """Features that are polynomials between knots, in powers of x less the region's anchor."""
-
-    knots: Any  # (k,)
-    anchors: Any  # (k + 1,)
-    coefficients: Any  # (degree + 1, k + 1, features)
-
-    @classmethod
-    def truncated_power(cls, knots: Any, degree: int) -> "Piecewise":
-        """x, ..., x^degree, then (x - knot)_+^degree for each knot. Differentiable in `knots`."""
-        xp = knots.__array_namespace__()
-        first = knots[:1] if len(knots) else xp.zeros(1, dtype=knots.dtype)
-        anchors = xp.concat([first, knots])
-        beyond = xp.arange(len(anchors))[:, None] > xp.arange(len(knots))
-        powers = []
-        for j in range(degree + 1):
-            plain = [comb(p, j) * anchors[:, None] ** max(p - j, 0) for p in range(1, degree + 1)]
-            hinges = comb(degree, j) * (anchors[:, None] - knots) ** (degree - j)
-            powers.append(xp.concat([*plain, xp.where(beyond, hinges, 0)], axis=1))
-        return cls(knots, anchors, xp.stack(powers))
-
-    @property
-    def degree(self) -> int:
-        return len(self.coefficients) - 1
-
-    @property
-    def size(self) -> int:
-        return self.coefficients.shape[-1]
-
-    def features(self, x: Any) -> Any:
-        """(n,) -> (n, features)."""
-        return self._horner(x, [1] * (self.degree + 1), self.coefficients)
-
-    def slopes(self, x: Any) -> Any:
-        """The derivatives of `features`."""
-        return self._horner(x, list(range(1, self.degree + 1)), self.coefficients[1:])
-
-    def _horner(self, x: Any, factors: list[int], coefficients: Any) -> Any:
-        region = region_of(self.knots, x)
-        offset = (x - self.anchors[region])[..., None]
-        total = x.__array_namespace__().zeros((*x.shape, self.size), dtype=x.dtype)
-        for power in reversed(range(len(factors))):
-            total = total * offset + factors[power] * coefficients[power][region]
-        return total
+__all__ = ["Custom", "Design", "Interaction", "Piecewise", "Roles", "Term", "edges", "region_of"]
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Custom:
-    """Features given by a JAX function of one x, with slopes by automatic differentiation."""
+class Interaction:
+    """The features of one covariate times a factor, which is a set of functions of another.
 
-    knots: Any  # (k,) region boundaries
-    anchors: Any  # (k + 1,) an x in or near each region
-    function: Callable[[Array], Any] = field(metadata={"static": True})
-    size: int = field(metadata={"static": True})
+    The factor's own functions must be in the model too, or moving the origin of `covariate` would
+    change which curves can be fitted. `lacking` adds those that the term of `by` cannot make.
+    """
 
-    def features(self, x: Any) -> Array:
-        """(n,) -> (n, features)."""
-        return _apply(self.function, x)
+    covariate: int = field(metadata={"static": True})
+    by: int = field(metadata={"static": True})
+    factor: Term | Hats
+    lacking: Float[Any, "factor added"]  # the added features = the factor's @ this
+    from_main: Float[Any, "main factor"]  # the factor's features = the main features @ this
 
-    def slopes(self, x: Any) -> Array:
-        """The derivatives of `features`; on a boundary, those just to its left."""
-        return _differentiate(self.function, self.knots, x)
-
-
-@partial(jax.jit, static_argnums=0)
-def _apply(function: Callable[[Array], Any], x: Array) -> Array:
-    values = jax.vmap(lambda one: jnp.ravel(jnp.asarray(function(one))))(x.ravel())
-    return values.astype(x.dtype).reshape(*x.shape, values.shape[-1])
+    def added(self, values: Float[Any, "n factor"]) -> Float[Any, "n added"]:
+        return times(values, self.lacking)
 
 
-@partial(jax.jit, static_argnums=0)
-def _differentiate(function: Callable[[Array], Any], knots: Array, x: Array) -> Array:
-    nudge = 2 * jnp.finfo(x.dtype).eps * jnp.abs(x) + 1e-30
-    x = jnp.where((x[..., None] == knots).any(axis=-1), x - nudge, x)
-    return jax.jvp(partial(_apply, function), (x,), (jnp.ones_like(x),))[1]
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Roles:
+    """Which covariates shape the scatter, and which the regions. None means all of them."""
 
-
-Term = Piecewise | Custom
+    scatter: tuple[int, ...] | None = None
+    regions: tuple[int, ...] | None = None
 
 
 class Design(NamedTuple):
-    """The features of a fit: [1, the terms' features] @ mix.
+    """The features of a fit: [1, the terms, what the products add to them, the products] @ mix.
 
-    `mix` only conditions the normal equations. Any invertible matrix gives the same scores.
+    All but the products are the *main* features. `mix` only conditions the normal equations: any
+    invertible matrix gives the same scores.
     """
 
     terms: tuple[Term, ...]
-    mix: Any  # (p, p)
+    mix: Float[Any, "p p"]
+    products: tuple[Interaction, ...] = ()
+    ridge: Ridge | None = None
+    roles: Roles = Roles()
 
     @classmethod
     def spline(cls, knots: Any, degree: int = 1) -> "Design":
@@ -126,51 +73,85 @@ class Design(NamedTuple):
         term = Piecewise.truncated_power(knots, degree)
         return cls((term,), jnp.eye(1 + term.size, dtype=knots.dtype))
 
-    def unmixed(self, x: Any) -> Any:
-        """(n, d) -> (n, p): the intercept and the terms' own features."""
-        xp = x.__array_namespace__()
-        features = [xp.asarray(term.features(x[:, j])) for j, term in enumerate(self.terms)]
-        return xp.concat([xp.ones_like(x[:, :1]), *features], axis=1)
+    def places(self) -> tuple[list[slice], list[slice], list[slice]]:
+        """Where among the unmixed features is each term, each product's addition, each product."""
+        sizes = [term.size for term in self.terms]
+        sizes += [product.lacking.shape[1] for product in self.products]
+        sizes += [sizes[product.covariate] * product.factor.size for product in self.products]
+        places = [slice(*ends) for ends in pairwise(accumulate(sizes, initial=1))]
+        d, main = len(self.terms), len(self.terms) + len(self.products)
+        return places[:d], places[d:main], places[main:]
 
-    def features(self, x: Any) -> Array:
-        """(n, d) -> (n, p): the mixed features."""
+    def split(self, values: Float[Any, "p ..."]) -> list[Float[Any, "_ ..."]]:
+        """Each term's part of the first axis."""
+        return [values[place] for place in self.places()[0]]
+
+    def unmixed(self, x: Float[Any, "n d"]) -> Float[Any, "n p"]:
+        """The features before `mix`."""
+        xp = x.__array_namespace__()
+        terms = [xp.asarray(term.features(x[:, j])) for j, term in enumerate(self.terms)]
+        added, products = [], []
+        for product in self.products:
+            factor = xp.asarray(product.factor.features(x[:, product.by]))
+            added.append(product.added(factor))
+            products.append(_all_pairs(terms[product.covariate], factor))
+        return xp.concat([xp.ones_like(x[:, :1]), *terms, *added, *products], axis=1)
+
+    def features(self, x: Float[Array, "n d"]) -> Float[Array, "n p"]:
         return dot(self.unmixed(x), self.mix)
 
-    def slopes(self, x: Any, q: Any) -> tuple[Array, ...]:
-        """For each covariate, the (n, p) derivatives of `features`; zero where its `q` is 0."""
-        # An exact x needs no slope, and a user's basis may have none there.
-        return tuple(
-            dot(jnp.where(q[:, j, None] > 0, term.slopes(x[:, j]), 0), mix)
-            for j, (term, mix) in enumerate(zip(self.terms, self.split(self.mix), strict=True))
-        )
+    def slopes(
+        self, x: Float[Array, "n d"], q: Float[Array, "n d"]
+    ) -> tuple[Float[Array, "n p"], ...]:
+        """The derivatives of `features` along each covariate; zero where its error `q` is 0."""
+        term_at, added_at, product_at = self.places()
 
-    def ramps(self, x: Any) -> Array:
-        """(n, d) -> (n, m): 1, then for each covariate and region, x clipped to that region."""
-        ramps = [
-            jnp.clip(x[:, j, None], *edges(term.knots)) - term.anchors
-            for j, term in enumerate(self.terms)
-        ]
+        def along(j: int) -> Array:
+            def slopes(term: Term | Hats) -> Array:
+                # An exact x needs no slope, and a user's basis may have none there.
+                return jnp.where(q[:, j, None] > 0, term.slopes(x[:, j]), 0)
+
+            own = slopes(self.terms[j])
+            total = dot(own, self.mix[term_at[j]])
+            for product, added, place in zip(self.products, added_at, product_at, strict=True):
+                if product.covariate == j:
+                    factor = product.factor.features(x[:, product.by])
+                    total += dot(_all_pairs(own, factor), self.mix[place])
+                if product.by == j:
+                    other = self.terms[product.covariate].features(x[:, product.covariate])
+                    factor = slopes(product.factor)
+                    total += dot(product.added(factor), self.mix[added])
+                    total += dot(_all_pairs(other, factor), self.mix[place])
+            return total
+
+        return tuple(along(j) for j in range(len(self.terms)))
+
+    def ramps(self, x: Float[Array, "n d"]) -> Float[Array, "n m"]:
+        """The features of the log scatter: 1, then x clipped to each region of each covariate."""
+        ramps = [self.terms[j].ramps(x[:, j]) for j in self._chosen(self.roles.scatter)]
         return jnp.concatenate([jnp.ones_like(x[:, :1]), *ramps], axis=1)
 
-    def penalty(self, gram: Array) -> Array | None:
-        """The (p, p) ridge matrix, given the features' Gram matrix; None without a ridge."""
-        return None
-
-    def split(self, values: Any) -> list[Any]:
-        """Cut the first axis of (p, ...) into each term's part, leaving out the intercept."""
-        parts, start = [], 1
-        for term in self.terms:
-            parts.append(values[start : start + term.size])
-            start += term.size
-        return parts
-
-    def combine(self, regions: list[Any]) -> Any:
+    def combine(self, regions: list[Int[Any, "*n"]]) -> Int[Any, "*n"]:
         """One label for each combination of the covariates' regions."""
-        label = 0
-        for term, region in zip(self.terms, regions, strict=True):
-            label = label * (len(term.knots) + 1) + region
+        label = 0 * regions[0]
+        for j in self._chosen(self.roles.regions):
+            label = label * self.terms[j].regions + regions[j]
         return label
 
-    def region(self, x: Any) -> Any:
-        """(n, d) -> (n,) labels."""
-        return self.combine([region_of(term.knots, x[:, j]) for j, term in enumerate(self.terms)])
+    def region(self, x: Float[Any, "n d"]) -> Int[Any, " n"]:
+        return self.combine([term.region(x[:, j]) for j, term in enumerate(self.terms)])
+
+    def penalty(self, gram: Float[Any, "p p"]) -> Float[Any, "p p"] | None:
+        """The matrix to add to `gram`, the sum of squares and products of the fitted rows'
+        features. None if nothing is penalised."""
+        if self.ridge is None:
+            return None
+        unmixed = self.ridge.unmixed(self.terms, self.products, self.places(), gram)
+        return times(self.mix.T, times(unmixed, self.mix))
+
+    def _chosen(self, covariates: tuple[int, ...] | None) -> tuple[int, ...]:
+        return tuple(range(len(self.terms))) if covariates is None else covariates
+
+
+def _all_pairs(a: Float[Any, "n a"], b: Float[Any, "n b"]) -> Float[Any, "n a*b"]:
+    return (a[:, :, None] * b[:, None, :]).reshape(len(a), a.shape[1] * b.shape[1])
