@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 import cpme
+from cpme.cli.drivers import exit_status, launch
 from cpme.cli.messages import progress_bar, say
 from cpme.cli.output import check_writable, readable, write_table
 from cpme.errors import InputError, name_rows, whole_number
 from cpme.exoplanets import KNOTS, Catalog, load_catalog
-from cpme.studies.command import exit_status, launch
 from cpme.tables import read_table
 from experiments import mass_radius_figures
 

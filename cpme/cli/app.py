@@ -8,6 +8,7 @@ from cpme.cli.check import check
 from cpme.cli.demo import demo
 from cpme.cli.mass import mass
 from cpme.cli.predict import predict
+from cpme.cli.study import study
 
 app = typer.Typer(
     add_completion=False,
@@ -17,6 +18,7 @@ app = typer.Typer(
 app.command()(predict)
 app.command()(check)
 app.command()(mass)
+app.command()(study)
 app.command()(demo)
 
 

@@ -1,6 +1,8 @@
-"""`python -m cpme.studies STUDY.toml --out DIR`."""
+"""`python -m cpme.studies FILE --out DIR`, another way to say `cpme study`."""
 
-from cpme.studies.command import launch, main
+import runpy
+import sys
 
 if __name__ == "__main__":
-    launch(main)
+    sys.argv.insert(1, "study")
+    runpy.run_module("cpme", run_name="__main__")

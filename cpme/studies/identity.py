@@ -1,5 +1,6 @@
 """What makes two runs the same study: their settings as plain JSON, and a probe of their draws."""
 
+import copy
 import dataclasses
 import functools
 import hashlib
@@ -21,6 +22,16 @@ _DEEPEST = 12
 _LONGEST_ARRAY = 100
 
 
+class _Settings(dict[str, Any]):
+    """The fields of an object. A stored study may lack those in `optional` and be the same study.
+
+    They are the fields of cpme's own classes that are at their defaults: a field that a later
+    release adds changes nothing until it is used.
+    """
+
+    optional: frozenset[str] = frozenset()
+
+
 def cpme_version() -> str:
     """The installed release."""
     return version("cpme")
@@ -39,6 +50,13 @@ def configuration(study: Study) -> dict[str, Any]:
 def digest(config: Mapping[str, Any]) -> str:
     """A short name for a configuration, which each of its chunks carries."""
     return _hash(json.dumps(config, sort_keys=True).encode())
+
+
+def updated(settings: Any, changes: Mapping[str, Any]) -> Any:
+    """A copy of part of a configuration, with some values changed."""
+    changed = copy.copy(settings)
+    changed.update(changes)
+    return changed
 
 
 def probe(scenario: Scenario, seed: int) -> list[float]:
@@ -68,7 +86,8 @@ def differences(stored: Any, asked: Any, place: str = "") -> Iterator[str]:
     ['a[0].b was 1 and is now 2']
     """
     if isinstance(stored, dict) and isinstance(asked, dict):
-        for key in stored | asked:
+        newer = getattr(asked, "optional", frozenset()) - stored.keys()
+        for key in [key for key in stored | asked if key not in newer]:
             yield from differences(stored.get(key), asked.get(key), f"{place}.{key}".lstrip("."))
     elif isinstance(stored, list) and isinstance(asked, list):
         if len(stored) != len(asked):
@@ -120,7 +139,27 @@ def _describe(value: Any, depth: int = 0) -> Any:
         fields = {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.compare}
     else:
         fields = {k: v for k, v in getattr(value, "__dict__", {}).items() if not k.startswith("_")}
-    return {"type": type(value).__name__} | inner(fields)
+    described = _Settings({"type": type(value).__name__} | inner(fields))
+    defaults = _own_defaults(type(value)).items()
+    described.optional = frozenset(k for k, v in defaults if described.get(k) == inner(v))
+    return described
+
+
+def _own_defaults(kind: type) -> dict[str, Any]:
+    """The defaults of the fields that a class has from cpme."""
+    defaults = {}
+    for ancestor in reversed(kind.__mro__):
+        if _is_ours(ancestor) and dataclasses.is_dataclass(ancestor):
+            for field in dataclasses.fields(ancestor):
+                if field.default is not dataclasses.MISSING:
+                    defaults[field.name] = field.default
+                elif field.default_factory is not dataclasses.MISSING:
+                    defaults[field.name] = field.default_factory()
+    return defaults
+
+
+def _is_ours(kind: type) -> bool:
+    return kind.__module__.partition(".")[0] == "cpme"
 
 
 def _function(function: Any) -> dict[str, Any]:

@@ -90,7 +90,7 @@ def load(folder: str | os.PathLike[str], *, partial: bool = False) -> Results:
             "Wait for its shards, or run it again to finish it."
         )
     frames: dict[str, list[pd.DataFrame]] = {"p_values": [], "sets": []}
-    for chunk in chunks:
+    for chunk in sorted(chunks):
         if chunk not in missing:
             frames[store.config["measures"][chunk.measure]["kind"]].append(_frame(store, chunk))
     tables = {

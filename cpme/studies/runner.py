@@ -31,6 +31,8 @@ def run(
 ) -> Status:
     """Compute the chunks of a study that the folder `out` lacks. `load` reads the results.
 
+    If the folder holds the same study with fewer replicates, scenarios or measures, it is extended.
+
     Args:
         shard: "I/N" or (I, N): do only every Nth chunk. I may run from 1 to N, or 0 to N - 1.
         scheduler: the address of a Dask scheduler, or a `distributed.Client`. Its workers compute

@@ -1,26 +1,32 @@
 """A study's folder: `study.json`, and one file in `chunks/` for each finished chunk.
 
-Files appear whole or not at all and are never changed, so processes need no lock to share a folder.
+Files appear whole or not at all, chunks are never changed, and every process that starts or extends
+one study writes the same `study.json`. So processes need no lock to share a folder.
 """
 
 import json
 import os
+import warnings
 import zipfile
 import zlib
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cpme.errors import InputError
+from cpme.errors import CpmeWarning, InputError
 from cpme.files import atomic_path
-from cpme.studies import identity
+from cpme.studies import history, identity
 from cpme.studies.measures import Columns
-from cpme.studies.study import Chunk, Study, plan
+from cpme.studies.study import Chunk, Study
 
-FORMAT, FORMAT_VERSION = "cpme-study", 1
+FORMAT, FORMAT_VERSION = "cpme-study", 2
 _MANIFEST = "study.json"
+_STAGE = ("format_version", "cpme_version", "digest", "config")
+# (started by, continued by): releases whose results are close enough to share a table.
+_MAY_CONTINUE = {("0.1.0", "0.2.0"): "the ends of pooled sets differ by about 1% of their width"}
 
 
 @dataclass(frozen=True)
@@ -42,10 +48,14 @@ class Store:
             f"{path} is damaged, or is not cpme's. Restore it, or run the study in another folder."
         )
         try:
-            store = cls(Path(folder), json.loads(path.read_text(encoding="utf-8")))
+            # Format 1 is format 2 without earlier stages.
+            store = cls(Path(folder), {"earlier": []} | json.loads(path.read_text("utf-8")))
             ours = store.manifest["format"] == FORMAT
             newer = store.manifest["format_version"] > FORMAT_VERSION
-            whole = newer or store.manifest["digest"] == identity.digest(store.config)
+            whole = newer or all(
+                stage["digest"] == _digest(stage["config"], store._stages[:number])
+                for number, stage in enumerate(store._stages)
+            )
         except (ValueError, KeyError, TypeError):
             raise damaged from None
         if not (ours and whole):
@@ -59,61 +69,83 @@ class Store:
 
     @classmethod
     def for_study(cls, study: Study, folder: str | os.PathLike[str]) -> "Store":
-        """Start a study in a folder, or open the folder if it holds this very study."""
-        folder, config = Path(folder), identity.configuration(study)
-        manifest = {
-            "format": FORMAT,
-            "format_version": FORMAT_VERSION,
-            "cpme_version": identity.cpme_version(),
-            "digest": identity.digest(config),
-            "config": config,
-            "probes": [identity.probe(scenario, study.seed) for scenario in study.scenarios],
-        }
+        """Start a study in a folder, resume it there, or extend the smaller one that is there."""
+        folder = Path(folder)
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder} is a file; a study needs a folder.")
-        (folder / "chunks").mkdir(parents=True, exist_ok=True)
         # In this order, because a shard beside us writes the manifest before its first chunk.
-        has_chunks = any((folder / "chunks").glob("m*.npz"))
-        if not (folder / _MANIFEST).exists():
-            if has_chunks:
-                raise InputError(
-                    f"{folder} has chunks but no {_MANIFEST} to say whose they are. "
-                    "Restore that file, or use another folder."
-                )
-            with atomic_path(folder / _MANIFEST) as scratch:
-                scratch.write_text(json.dumps(manifest, indent=1) + "\n", encoding="utf-8")
+        has_chunks = any(folder.glob("chunks/m*.npz"))
+        if (folder / _MANIFEST).exists():
+            store = cls.open(folder)
+            grown = not store.holds(study)
+            if grown or store.missing():
+                store._check_release()
+            if grown:
+                _begin_stage(study, folder, store._stages)
+        elif has_chunks:
+            raise InputError(
+                f"{folder} has chunks but no {_MANIFEST} to say whose they are. "
+                "Restore that file, or use another folder."
+            )
+        else:
+            _begin_stage(study, folder, [])
+        (folder / "chunks").mkdir(exist_ok=True)
         store = cls.open(folder)
-        store._refuse_another(study, manifest)
+        if not store.holds(study):
+            raise InputError(f"Another run changed {folder} just now. Let it end, and try again.")
         return store
 
-    def _refuse_another(self, study: Study, asked: dict[str, Any]) -> None:
-        changes = list(identity.differences(self.config, asked["config"])) or [
-            f"the scenario ({scenario.name}) now draws other data"
-            for scenario, old, new in zip(
-                study.scenarios, self.manifest["probes"], asked["probes"], strict=True
-            )
-            if not identity.same_probe(old, new)
-        ]
-        if self.manifest["cpme_version"] != asked["cpme_version"] and self.missing():
-            changes += [
-                f"cpme was {self.manifest['cpme_version']} and is now {asked['cpme_version']}"
+    def holds(self, study: Study) -> bool:
+        """Whether this is the study's folder (True) or a smaller one's (False). Others raise."""
+        asked = identity.configuration(study)
+        changes = list(history.conflicts(self.config, asked))
+        if not changes:
+            kept = [study.scenarios[i] for i in history.scenario_positions(self.config, asked)]
+            changes = [
+                f"the scenario ({scenario.name}) now draws other data"
+                for scenario, probe in zip(kept, self.manifest["probes"], strict=True)
+                if not identity.same_probe(probe, identity.probe(scenario, study.seed))
             ]
         if changes:
-            more = f"; and {len(changes) - 3} more" if len(changes) > 3 else ""
-            raise InputError(
-                f"{self.folder} holds a study with another configuration: {'; '.join(changes[:3])}"
-                f"{more}. Use another folder, delete this one, or go back to what it was."
+            raise self._another(changes)
+        return not history.grown(self.config, asked)
+
+    def _check_release(self) -> None:
+        now = identity.cpme_version()
+        for then in sorted({stage["cpme_version"] for stage in self._stages} - {now}):
+            if (then, now) not in _MAY_CONTINUE:
+                raise self._another([f"cpme was {then} and is now {now}"])
+            warnings.warn(
+                f"The study in {self.folder} was started by cpme {then} and goes on with {now}; "
+                f"{_MAY_CONTINUE[then, now]}. For results of one release, use a new folder.",
+                CpmeWarning,
+                stacklevel=4,
             )
+
+    def _another(self, changes: list[str]) -> InputError:
+        more = f"; and {len(changes) - 3} more" if len(changes) > 3 else ""
+        return InputError(
+            f"{self.folder} holds a study with another configuration: {'; '.join(changes[:3])}"
+            f"{more}. A study can only gain replicates, scenarios and measures. Use another "
+            "folder, delete this one, or go back to what it was."
+        )
 
     @property
     def config(self) -> dict[str, Any]:
-        """The settings that the study was started with."""
+        """The study's settings, as last extended."""
         return self.manifest["config"]
 
+    @cached_property
+    def _stages(self) -> list[dict[str, Any]]:
+        return [*self.manifest["earlier"], {key: self.manifest[key] for key in _STAGE}]
+
+    @cached_property
+    def _origins(self) -> dict[Chunk, history.Origin]:
+        return history.origins([stage["config"] for stage in self._stages])
+
     def chunks(self) -> list[Chunk]:
-        """Every chunk of the study, finished or not."""
-        counts = [measure["replicates"] for measure in self.config["measures"]]
-        return plan(counts, len(self.config["scenarios"]), self.config["chunk_size"])
+        """Every chunk, finished or not, in an order in which neighbours cost about the same."""
+        return list(self._origins)
 
     def missing(self) -> list[Chunk]:
         """The chunks still to compute."""
@@ -121,8 +153,8 @@ class Store:
 
     def path(self, chunk: Chunk) -> Path:
         """Where a chunk is kept."""
-        name = f"m{chunk.measure:02}-s{chunk.scenario:03}-r{chunk.start:06}.npz"
-        return self.folder / "chunks" / name
+        measure, scenario, start, _ = self._origins[chunk].stored
+        return self.folder / "chunks" / f"m{measure:02}-s{scenario:03}-r{start:06}.npz"
 
     def write(self, chunk: Chunk, columns: Columns) -> None:
         """Save a finished chunk."""
@@ -144,5 +176,27 @@ class Store:
         return columns
 
     def _stamp(self, chunk: Chunk) -> dict[str, Any]:
-        stamp = {name: self.manifest[name] for name in ("format_version", "digest")}
-        return stamp | {"chunk": list(chunk)}
+        stored, stage = self._origins[chunk]
+        stamp = {name: self._stages[stage][name] for name in ("format_version", "digest")}
+        return stamp | {"chunk": list(stored)}
+
+
+def _begin_stage(study: Study, folder: Path, earlier: list[dict[str, Any]]) -> None:
+    config = identity.configuration(study)
+    manifest = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "cpme_version": identity.cpme_version(),
+        "digest": _digest(config, earlier),
+        "config": config,
+        "probes": [identity.probe(scenario, study.seed) for scenario in study.scenarios],
+        "earlier": earlier,
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    with atomic_path(folder / _MANIFEST) as scratch:
+        scratch.write_text(json.dumps(manifest, indent=1) + "\n", encoding="utf-8")
+
+
+def _digest(config: dict[str, Any], earlier: list[dict[str, Any]]) -> str:
+    """It covers the earlier stages too, because they decide which chunk a file's name means."""
+    return identity.digest(config | {"after": earlier[-1]["digest"]} if earlier else config)

@@ -98,19 +98,14 @@ class Study:
                 raise InputError(f"Two measures are called {name!r}: give each its own name.")
 
     def chunks(self) -> list[Chunk]:
-        """All the work, in an order in which neighbours cost about the same."""
+        """All the work of a run in an empty folder."""
         counts = [min(m.replicates or self.replicates, self.replicates) for m in self.measures]
-        return plan(counts, len(self.scenarios), self.chunk_size)
-
-
-def plan(replicates: Sequence[int], scenarios: int, size: int) -> list[Chunk]:
-    """The chunks of a study whose measures have these numbers of replicates."""
-    return [
-        Chunk(measure, scenario, start, min(start + size, count))
-        for measure, count in enumerate(replicates)
-        for scenario in range(scenarios)
-        for start in range(0, count, size)
-    ]
+        return [
+            Chunk(measure, scenario, start, min(start + self.chunk_size, count))
+            for measure, count in enumerate(counts)
+            for scenario in range(len(self.scenarios))
+            for start in range(0, count, self.chunk_size)
+        ]
 
 
 def compute(study: Study, chunk: Chunk, device: str | None = None) -> Columns:

@@ -142,4 +142,4 @@ def program_flags(module):
         contextlib.suppress(SystemExit),
     ):
         import_module(module).main()
-    return sorted(set(re.findall(r"^  (--[a-z-]+)", text.getvalue(), re.MULTILINE)))
+    return sorted(set(re.findall(r"^\W*(--[a-z-]+)", text.getvalue(), re.MULTILINE)))

@@ -3,6 +3,8 @@
 import json
 import pickle
 import shutil
+from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +12,9 @@ import pandas as pd
 import pytest
 from sklearn.base import clone
 
+import cpme
 from cpme.exoplanets import load_catalog, predict_masses
-from cpme.studies import load, run
+from cpme.studies import grid, load, run
 from tests.released import cases
 
 RELEASED = Path(__file__).parent / "v0_1_0"
@@ -83,6 +86,12 @@ def test_the_catalogue_cache_gives_the_same_masses(cache):
     assert_same_ends(np.log10(now[ends]), np.log10(then[ends]))
 
 
+def continued():
+    """A later release says that it is adding to the results of 0.1.0."""
+    later = cpme.__version__ != "0.1.0"
+    return pytest.warns(cpme.CpmeWarning, match="started by cpme 0.1.0") if later else nullcontext()
+
+
 def assert_same_tables(folder, name):
     results = load(folder)
     for file in (RELEASED / name).glob("*.csv"):
@@ -104,5 +113,19 @@ def test_an_unfinished_study_resumes(name, lost, tmp_path):
     folder = shutil.copytree(RELEASED / name, tmp_path / name)
     for chunk in (folder / "chunks").glob(lost):
         chunk.unlink()
-    assert run(cases.studies()[name], folder).computed == 2
+    with continued():
+        assert run(cases.studies()[name], folder).computed == 2
     assert_same_tables(folder, name)
+
+
+def test_a_study_is_extended_with_its_chunks_untouched(tmp_path):
+    folder, study = shutil.copytree(RELEASED / "own", tmp_path / "own"), cases.studies()["own"]
+    scenarios = grid(cases.line, n_train=5, n_test=6, noise=[0.5, 1, 2])
+    larger = replace(study, scenarios=scenarios, replicates=6)
+    with continued():
+        assert run(larger, folder).computed == 3 + 1 + 1
+    run(larger, tmp_path / "fresh")
+    pd.testing.assert_frame_equal(load(folder).sets, load(tmp_path / "fresh").sets)
+    assert json.loads((folder / "study.json").read_text())["format_version"] == 2
+    for chunk in (RELEASED / "own" / "chunks").iterdir():
+        assert (folder / "chunks" / chunk.name).read_bytes() == chunk.read_bytes()

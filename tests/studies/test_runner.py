@@ -14,8 +14,8 @@ import pandas as pd
 import pytest
 
 import cpme
+from cpme.cli.drivers import main
 from cpme.studies import cluster, identity, load, read_study, run
-from cpme.studies.command import main
 
 ROOT = Path(__file__).parents[2]
 STUDY = """

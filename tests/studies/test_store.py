@@ -33,11 +33,14 @@ def test_a_version_1_study_opens():
     ("change", "message"),
     [
         (lambda s: replace(s, seed=1), "seed was 0 and is now 1"),
-        (lambda s: replace(s, replicates=6), "replicates was 5 and is now 6"),
+        (lambda s: replace(s, replicates=4), "replicates was 5 and is now 4"),
         (lambda s: replace(s, chunk_size=3), "chunk_size"),
         (lambda s: replace(s, precision="float32"), "precision"),
         (lambda s: replace(s, scenarios=s.scenarios[:1]), "scenarios had 2 entries"),
         (lambda s: replace(s, scenarios=grid(line, n_train=5, n_test=6, noise=[1, 3])), "noise"),
+        (lambda s: replace(s, replicates=9, seed=1), "seed was 0"),
+        (lambda s: with_measure(s, replicates=3), "replicates was 5 and is now 3"),
+        (lambda s: with_measure(s, name="other"), "'band' is now missing"),
         (lambda s: with_measure(s, confidence=0.8), "confidence"),
         (lambda s: with_measure(s, predictor=whole_line), "predictor"),
         (lambda s: with_measure(s, model=cpme.Model(cpme.Spline([10, 26]))), "knots"),
@@ -85,9 +88,9 @@ def test_another_release_may_read_but_not_add(cheap_study, tmp_path, monkeypatch
 
 
 def test_a_newer_format_is_refused(cheap_study, tmp_path):
-    (tmp_path / "study.json").write_text(json.dumps({"format": "cpme-study", "format_version": 2}))
+    (tmp_path / "study.json").write_text(json.dumps({"format": "cpme-study", "format_version": 3}))
     for attempt in (load, lambda folder: run(cheap_study, folder)):
-        with pytest.raises(cpme.InputError, match=r"format version 2.*Upgrade"):
+        with pytest.raises(cpme.InputError, match=r"format version 3.*Upgrade"):
             attempt(tmp_path)
 
 

@@ -1,12 +1,15 @@
 import os
 import subprocess
+import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import cpme
+from cpme import cli
+from cpme.cli.drivers import main
 from cpme.studies import PValues, Sets, Simulator, Study, grid, identity, read_study
-from cpme.studies.command import main
 
 SCRIPTS = Path(__file__).parents[2] / "scripts"
 
@@ -71,14 +74,39 @@ def test_a_bad_file_gets_a_message_and_status_2(tmp_path, capsys, text, message)
     assert not (tmp_path / "out").exists()
 
 
+def test_a_module_in_the_working_folder_is_found(tmp_path, monkeypatch):
+    (tmp_path / "my_own_band.py").write_text("def f(m, train, new, c): return new.x, new.x + 3")
+    (tmp_path / "s.toml").write_text('replicates = 1\nsets = [{predictor = "my_own_band:f"}]')
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [entry for entry in sys.path if entry not in {"", "."}])
+    assert cli.run(["study", "s.toml", "--out", "out"]) == 0
+    assert pd.read_csv("out/sets.csv")["median_width"].tolist() == [pytest.approx(3)]
+
+
+def slurm(task, array):
+    """What Slurm tells one task of an array."""
+    values = {"ID": task, "COUNT": len(array), "MIN": min(array), "MAX": max(array)}
+    return {f"SLURM_ARRAY_TASK_{name}": str(value) for name, value in values.items()}
+
+
 @pytest.mark.skipif(os.name != "posix", reason="shell scripts")
 @pytest.mark.parametrize(
     ("script", "variables", "expected"),
     [
         (
             ["study_slurm.sh", "cpme.studies", "s.toml", "--out", "o"],
-            {"SLURM_ARRAY_TASK_ID": "2", "SLURM_ARRAY_TASK_COUNT": "8"},
-            ["-m cpme.studies s.toml --out o --shard 2/8"],
+            slurm(2, range(1, 17)),
+            ["-m cpme.studies s.toml --out o --shard 2/16"],
+        ),
+        (["study_slurm.sh", "m"], slurm(0, range(4)), ["-m m --shard 0/4"]),
+        (["study_slurm.sh", "m"], slurm(3, [3, 5]), ["-m m --shard 3/8"]),
+        (["study_slurm.sh", "m"], slurm(1, [1, 5]), ["-m m --shard 1/8"]),
+        (["study_slurm.sh", "m"], slurm(4, [3, 4]), ["-m m --shard 4/8"]),
+        (["study_slurm.sh", "m"], slurm(11, [3, 11]) | {"SHARDS": "16"}, ["-m m --shard 11/16"]),
+        (
+            ["study_lsf.sh"],
+            {"STUDY": "s", "OUT": "o", "LSB_JOBINDEX": "3", "LSB_JOBINDEX_END": "5", "SHARDS": "8"},
+            ["-m cpme.studies s --out o --shard 3/8"],
         ),
         (
             ["study_lsf.sh"],
@@ -88,7 +116,11 @@ def test_a_bad_file_gets_a_message_and_status_2(tmp_path, capsys, text, message)
         (
             ["dask_gpu_workers.sh", "ADDRESS"],
             {"CUDA_VISIBLE_DEVICES": "0,3"},
-            [f"{gpu} worker ADDRESS --nworkers 1 --nthreads 1 --no-dashboard" for gpu in (0, 3)],
+            [
+                f"{gpu} worker ADDRESS --nworkers 1 --nthreads 1 --memory-limit 0.500 "
+                "--no-dashboard --dashboard-address 127.0.0.1:0"
+                for gpu in (0, 3)
+            ],
         ),
     ],
 )
