@@ -12,6 +12,7 @@ from scipy import optimize
 
 NU = 20  # degrees of freedom of the Student t that fits the variance
 LEVEL_SD, CHANGE_SD, TRUST_SD = 6.0, 0.7, 1.0
+TYPICAL_SHARE = 0  # of the typical scatter's precision in the weights of the mean
 
 
 class Table(NamedTuple):
@@ -111,9 +112,15 @@ class Fit:
         from_x = np.sum((slopes(rows.x, self.knots, beta) - k) ** 2 * q, axis=1)
         return intrinsic, intrinsic + self.floor + (1 - np.sum(rho**2, axis=1)) * rows.w + from_x
 
+    def weights(self, rows, beta, theta):
+        """Of the least squares for the mean."""
+        intrinsic, whole = self.variances(rows, beta, theta)
+        typical = self.unit * np.exp(theta[0])
+        tempered = 1 / ((1 - TYPICAL_SHARE) / intrinsic + TYPICAL_SHARE / typical)
+        return 1 / (whole - intrinsic + tempered)
+
     def mean_given(self, beta, theta):
-        whole = self.variances(self.table, beta, theta)[1]
-        return least_squares(self.design, self.table.y, 1 / whole)
+        return least_squares(self.design, self.table.y, self.weights(self.table, beta, theta))
 
     def loss(self, theta, beta):
         """Minus the log of the penalised Student t likelihood, and its gradient in theta."""
@@ -131,29 +138,23 @@ class Fit:
         trust = np.exp(self.theta[-1]) * NU / (NU - 2)
         return trust * self.variances(rows, self.beta, self.theta)[1]
 
-    def signed_scores(self, rows):
-        """Of rows that the fit has not seen."""
-        return _studentised(self.table, self.eta(self.table), rows, self.eta(rows), self.knots)
-
-
-def _studentised(table, eta, rows, rows_eta, knots):
-    """The residuals of `rows` from weighted least squares on `table`, over their deviations."""
-    design, at = features(table.x, knots), features(rows.x, knots)
-    covariance = np.linalg.inv(design.T @ (design / eta[:, None]))
-    residuals = rows.y - at @ least_squares(design, table.y, 1 / eta)
-    return residuals / np.sqrt(rows_eta + np.diag(at @ covariance @ at.T))
+    def signed_scores(self, rows, others=None):
+        """The residuals of `rows` from the mean of `others` (all), over their deviations."""
+        others = self.table if others is None else others
+        design, at = features(others.x, self.knots), features(rows.x, self.knots)
+        weights, own = (self.weights(some, self.beta, self.theta) for some in (others, rows))
+        leverage = own * np.diag(at @ np.linalg.solve(design.T * weights @ design, at.T))
+        residuals = rows.y - at @ least_squares(design, others.y, weights)
+        return residuals / np.sqrt(self.eta(rows) * (1 + leverage))
 
 
 def signed_scores(table, knots, method):
     """Each row's deleted score. "refit" fits all anew; "leverage" keeps the variances of all."""
-    eta, scores = Fit(table, knots).eta(table), []
+    whole, scores = Fit(table, knots), []
     for i in range(len(table.y)):
         own = np.arange(len(table.y)) == i
-        rest, row = table.take(~own), table.take(own)
-        if method == "refit":
-            scores.append(Fit(rest, knots).signed_scores(row))
-        else:
-            scores.append(_studentised(rest, eta[~own], row, eta[own], knots))
+        fit = Fit(table.take(~own), knots) if method == "refit" else whole
+        scores.append(fit.signed_scores(table.take(own), table.take(~own)))
     return np.concatenate(scores)
 
 
