@@ -65,7 +65,16 @@ _HOMES = {
     "knots": ("fit_knots",),
     "model": ("Model",),
 }
-_SUBPACKAGES = ("conformal", "exoplanets", "kernels", "plots", "sklearn", "studies", "tables")
+_SUBPACKAGES = (
+    "conformal",
+    "datasets",
+    "exoplanets",
+    "kernels",
+    "plots",
+    "sklearn",
+    "studies",
+    "tables",
+)
 
 
 def __getattr__(name: str) -> Any:

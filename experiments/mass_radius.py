@@ -14,6 +14,7 @@ import cpme
 from cpme.cli.drivers import exit_status, launch
 from cpme.cli.messages import progress_bar, say
 from cpme.cli.output import check_writable, readable, write_table
+from cpme.datasets.paper_split import training_rows
 from cpme.errors import InputError, name_rows, whole_number
 from cpme.exoplanets import KNOTS, Catalog, load_catalog
 from cpme.tables import read_table
@@ -62,6 +63,11 @@ def held_out(catalog: Catalog, names: Path | None, rng: np.random.Generator) -> 
             "each side: give other --test-names, or a larger catalogue."
         )
     return test
+
+
+def paper_test(catalog: Catalog) -> np.ndarray:
+    """Which planets are the paper's own test points."""
+    return ~np.isin(np.arange(len(catalog)), training_rows(len(catalog)))
 
 
 def in_log10(catalog: Catalog, convention: str) -> cpme.Data:
@@ -141,7 +147,9 @@ def report(options: argparse.Namespace) -> None:
     rng = np.random.default_rng(whole_number("--seed", options.seed, least=0))
     paper_sets = whole_number("--paper-sets", options.paper_sets, least=0)
     catalog = load_catalog(options.catalog, keep_limits=True)
-    test = held_out(catalog, options.test_names, rng)
+    test = (
+        paper_test(catalog) if options.paper_split else held_out(catalog, options.test_names, rng)
+    )
     say(f"The cuts leave {len(catalog)} planets: {(~test).sum()} to train, {test.sum()} to test.")
     options.out.mkdir(parents=True, exist_ok=True)
     for name in _TABLES:
@@ -183,7 +191,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     add("--catalog", type=Path, required=True, metavar="FILE", help="a table of planets")
     add("--out", type=Path, required=True, metavar="DIR", help="folder for the results")
     add("--figures", type=Path, metavar="DIR", help="folder for the figures (default: --out)")
-    add("--test-names", type=Path, metavar="FILE", help="the test planets (default: a seeded 30%%)")
+    split = parser.add_mutually_exclusive_group().add_argument
+    split("--paper-split", action="store_true", help="test on the paper's own 300 planets")
+    split("--test-names", type=Path, metavar="FILE", help="test planets (default: a seeded 30%%)")
     add("--seed", type=int, default=0, metavar="N", help="seed of every random choice (0)")
     few = "planets in each region that get a whole set under the paper's costly score (3)"
     add("--paper-sets", type=int, default=3, metavar="N", help=few)

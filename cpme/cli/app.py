@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from cpme.cli.check import check
+from cpme.cli.data import data
 from cpme.cli.demo import demo
 from cpme.cli.mass import mass
 from cpme.cli.predict import predict
@@ -19,6 +20,7 @@ app.command()(predict)
 app.command()(check)
 app.command()(mass)
 app.command()(study)
+app.command()(data)
 app.command()(demo)
 
 

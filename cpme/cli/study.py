@@ -33,7 +33,7 @@ def study(
         str | None, typer.Option(metavar="ADDRESS", help=HELP["scheduler"])
     ] = None,
     device: Annotated[str | None, typer.Option(metavar="NAME", help=HELP["device"])] = None,
-    collect: Annotated[bool, typer.Option("--collect", help=HELP["collect"])] = False,
+    collect: Annotated[bool, typer.Option("--collect", metavar="", help=HELP["collect"])] = False,
 ) -> None:
     """Measure coverage and width on simulated data, on a laptop or a cluster."""
     from cpme.studies import read_study

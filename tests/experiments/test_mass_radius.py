@@ -95,11 +95,18 @@ def test_bad_names(catalog_file, tmp_path, capsys, text, message):
     assert message in capsys.readouterr().err
 
 
+def test_the_papers_split_of_another_catalogue_is_refused(catalog_file, tmp_path, capsys):
+    flags = ["--catalog", str(catalog_file), "--out", str(tmp_path), "--paper-split"]
+    assert mass_radius.main(flags) == 2
+    assert "the cuts leave 130" in capsys.readouterr().err
+
+
 def test_the_papers_sample_split_and_regions(data_dir):
     catalog = load_catalog(data_dir / "ps_2024-11-04.csv", keep_limits=True)
     assert len(catalog) == 998
     assert mass_radius.held_out(catalog, None, np.random.default_rng(0)).sum() == 300
     test = mass_radius.held_out(catalog, data_dir / "planets_test.csv", None)
+    np.testing.assert_array_equal(mass_radius.paper_test(catalog), test)
     data = mass_radius.in_log10(catalog, "authors")
     fit = cpme.fit(cpme.Model(cpme.Spline(np.log10(KNOTS)), score="paper"), data[~test])
     counts = np.bincount(fit.region(data[test]))
