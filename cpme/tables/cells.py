@@ -18,7 +18,6 @@ _GROUPED_COMMA = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _GROUPED_POINT = re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+")
 _GROUPED_SPACE = re.compile(r"[+-]?[1-9]\d{0,2}([ '\u2019]\d{3})+([.,]\d+)?")
 _FORTRAN = re.compile(r"[+-]?\d*\.\d*d[+-]?\d+")
-_SENTINEL = re.compile(r"-9+(\.9+)?|99+(\.9+)?|-12345?|-32768|-2147483648|-?1e\+[2-9]\d")
 
 
 class AmbiguousNumber(ValueError):
@@ -116,29 +115,3 @@ def _parse(cell: str, marks: set[str], decimal: str | None) -> float | None:
     elif marks == {","} or (not marks and decimal == ","):
         return as_comma
     raise AmbiguousNumber
-
-
-def likely_markers(values: np.ndarray) -> list[float]:
-    """Values that look like stand-ins for a missing number: customary ones, far from the rest.
-
-    >>> likely_markers(np.array([2.1, 2.4, -999.0, 1.9])), likely_markers(np.arange(90.0, 100))
-    ([-999.0], [])
-    """
-    distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
-    ends = {*distinct[:3], *distinct[-3:]}
-    suspects = [v for v in sorted(ends) if _SENTINEL.fullmatch(f"{v:.10g}")]
-    rest = distinct[~np.isin(distinct, suspects)]
-    if len(rest) < 2:
-        return []
-    span = rest[-1] - rest[0]
-    found = [
-        float(v)
-        for v in suspects
-        if max(rest[0] - v, v - rest[-1]) > 2 * span or (v < 0 <= rest[0] and len(rest) >= 10)
-    ]
-    # 0 and -1 are ordinary numbers too: suspect a pile of them, apart from a measured quantity.
-    if len(rest) > 10 and rest[0] in (0, -1) and rest[1] > 0 and np.any(rest % 1):
-        piled = counts[distinct == rest[0]][0] >= max(3, 0.02 * counts.sum())
-        if piled and rest[1] - rest[0] > (np.quantile(rest[1:], 0.1) - rest[1]) / 2:
-            found.append(float(rest[0]) + 0.0)
-    return found

@@ -17,10 +17,7 @@ _MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NOT_TABLES = {
-    b"PK\x03\x04": "a spreadsheet workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
     b"%PDF": "a PDF document",
-    b"PAR1": "a Parquet file",
     b"\x89HDF": "an HDF5 file",
 }
 
@@ -30,7 +27,7 @@ def read_bytes(path: Path) -> bytes:
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder; give the name of a table.")
-        _check_size(path.stat().st_size, path)
+        check_size(path.stat().st_size, path)
         with path.open("rb") as stream:
             content = _read_bounded(stream, path)
     except FileNotFoundError:
@@ -56,11 +53,12 @@ def _read_bounded(stream: io.BufferedIOBase, path: Path) -> bytes:
     while block := stream.read(2**23):
         blocks.append(block)
         size += len(block)
-        _check_size(size, path)
+        check_size(size, path)
     return b"".join(blocks)
 
 
-def _check_size(size: int, path: Path) -> None:
+def check_size(size: int, path: Path | str) -> None:
+    """Refuse a file that holds more than cpme reads."""
     if size > MAX_BYTES:
         raise InputError(
             f"{path} holds more than {MAX_BYTES / 1e6:g} MB, the most that cpme reads. "

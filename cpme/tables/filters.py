@@ -9,7 +9,9 @@ import numpy as np
 from cpme.errors import InputError
 from cpme.tables.table import Table
 
-_FILTER = re.compile(r"(.+?)(==|!=|<=|>=|=|<|>)(?![=<>])(.*)")
+_FILTER = re.compile(r"""("[^"]+"\s*|'[^']+'\s*|[^=<>]+?)(==|!=|<=|>=|=|<|>)(.*)""")
+# Signs in a value are a second test or a slip, unless they are quoted or flag a limit.
+_VALUE = re.compile(r"""[^=<>]*|"[^"]*"|'[^']*'|[<>]=?\s*[-+.,\deE]*""")
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _TRUTHS = {"true": 1.0, "false": 0.0}
 
@@ -17,7 +19,7 @@ _TRUTHS = {"true": 1.0, "false": 0.0}
 def passes(table: Table, condition: str) -> np.ndarray:
     """Which rows meet a condition. A missing cell meets only `!=`, and `==` with no value."""
     parsed = _FILTER.fullmatch(condition.strip())
-    if not parsed or re.search(r"[=<>]", parsed[3]) or parsed[1].endswith(("=", "<", ">")):
+    if not parsed or not all(_is_value(v.strip(), parsed[2]) for v in parsed[3].split("|")):
         raise InputError(
             f"Cannot read the row filter {condition!r}. Write one column, one of == != < <= > >= "
             "and a value, as in 'flag==0' or 'type==star|gas'; give several filters separately."
@@ -41,6 +43,11 @@ def passes(table: Table, condition: str) -> np.ndarray:
         written = table.frame[table.name(column)].str.strip().str.casefold().to_numpy()
         equal |= (words == wanted.casefold()) | (written == wanted.casefold())
     return ~equal if sign == "!=" else equal
+
+
+def _is_value(text: str, sign: str) -> bool:
+    swapped = sign == "=" and re.match(r"[<>].", text)  # as in z=>0
+    return bool(_VALUE.fullmatch(text)) and not swapped
 
 
 def _unquote(text: str) -> str:

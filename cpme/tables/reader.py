@@ -7,71 +7,101 @@ import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 
 from cpme.errors import CpmeWarning, InputError
-from cpme.tables.astro import binary_format, read_astro, text_format
+from cpme.tables.astro import astro_text_format, is_votable, read_astro_text, votable_parts
+from cpme.tables.choosing import Part, choose, only
 from cpme.tables.decoding import decode, read_bytes
-from cpme.tables.delimited import read_delimited
+from cpme.tables.delimited import delimited_parts
 from cpme.tables.filters import passes
-from cpme.tables.table import Table, build_table
+from cpme.tables.fits import fits_parts, is_fits
+from cpme.tables.latex import is_latex, latex_parts
+from cpme.tables.memory import from_memory, is_table
+from cpme.tables.parquet import is_parquet, parquet_parts
+from cpme.tables.table import Table
+from cpme.tables.workbook import is_workbook, workbook_parts
 
-Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Table
+# Any stands for the tables of optional libraries, such as astropy's.
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Table | Any
+
+_BINARY_FORMATS = (
+    (is_fits, fits_parts),
+    (is_votable, votable_parts),
+    (is_parquet, parquet_parts),
+    (is_workbook, workbook_parts),
+)
 
 
 def read_table(
     path: Source,
     *,
+    table: str | int | None = None,
     missing: Iterable[str | float] | str | float = (),
     where: Iterable[str] | str = (),
+    table_option: str = "table",
 ) -> Table:
-    """Read CSV, TSV, whitespace text or JSON, and with astropy ECSV, FITS, VOTable, IPAC or MRT.
+    """Read text, a workbook, Parquet, LaTeX, JSON, ECSV, FITS, a VOTable, IPAC or MRT.
 
     Args:
-        path: a file, which may be gzipped; or a DataFrame or `Table` already in memory.
+        path: a file, which may be gzipped; or a table in memory, such as a DataFrame, an astropy
+            table, a record array or a dict of columns.
+        table: the name or number of the sheet, HDU or table to read, if the file has several.
         missing: markers of a missing value, such as -999; "COLUMN=VALUE" for one column only.
         where: filters that a row must all pass, such as "flag==0", "z<0.1" or "type==a|b".
+        table_option: what messages call `table`, for a caller that offers it by another name.
 
     >>> frame = pd.DataFrame({"Mass": ["1.5", "-99", "3"], "limit": [0, 0, 1]})
     >>> read_table(frame, missing=[-99], where=["limit==0"]).numbers("mass")
     array([1.5, nan])
     """
-    if isinstance(path, Table):
-        table = path
-    elif isinstance(path, pd.DataFrame):
-        table = _from_frame(path, "the table")
+    if isinstance(path, str | os.PathLike):
+        content = read_bytes(Path(path).expanduser())
+        found = parse_table(content, os.fspath(path), table, table_option)
+    elif is_table(path):
+        parts = only(lambda source: from_memory(path, source))
+        found = choose(parts, "the table", table, table_option)
     else:
-        table = parse_table(read_bytes(Path(path).expanduser()), os.fspath(path))
+        raise InputError(
+            f"Cannot read a table from a {type(path).__name__}. Give the name of a file, a "
+            "DataFrame, an astropy table, a record array or a dict of columns."
+        )
     markers = [missing] if isinstance(missing, str | int | float) else missing
-    table = replace(table, missing=(*table.missing, *_place_markers(table, markers)))
+    found = replace(found, missing=(*found.missing, *_place_markers(found, markers)))
     for condition in [where] if isinstance(where, str) else where:
-        keep = passes(table, condition)
+        keep = passes(found, condition)
         if not keep.any():
             raise InputError(
-                f"{table.source}: the filter {condition!r} leaves none of {len(table)} rows. "
+                f"{found.source}: the filter {condition!r} leaves none of {len(found)} rows. "
                 "Check its value against the column."
             )
-        table = replace(table[keep], filtered=table.filtered + int((~keep).sum()))
-    return table
+        found = replace(found[keep], filtered=found.filtered + int((~keep).sum()))
+    return found
 
 
-def parse_table(content: bytes, source: str) -> Table:
+def parse_table(
+    content: bytes, source: str, table: str | int | None = None, table_option: str = "table"
+) -> Table:
     """Read the content of a file; `source` names it in messages."""
-    if kind := binary_format(content):
-        return read_astro(content, kind, source)
+    return choose(_parts(content, source), source, table, table_option)
+
+
+def _parts(content: bytes, source: str) -> list[Part]:
+    for recognises, parts in _BINARY_FORMATS:
+        if recognises(content):
+            return parts(content, source)
     text = decode(content, source)
-    if kind := text_format(text):
-        return read_astro(text, kind, source)
+    if kind := astro_text_format(text):
+        return only(lambda source: read_astro_text(text, kind, source))
     if re.match(r"\s*<(!doctype|html|\?xml)", text, re.IGNORECASE):
         raise InputError(f"{source} is a web page or XML, not a table. Download the table as CSV.")
     if text.startswith("version https://git-lfs"):
         raise InputError(f"{source} is only a Git LFS pointer. Run `git lfs pull` to get it.")
     if re.match(r'\s*(\[\s*\{|\{\s*")', text):
-        return _from_json(text, source)
-    return read_delimited(text, source)
+        return only(lambda source: _from_json(text, source))
+    return latex_parts(text, source) if is_latex(text) else delimited_parts(text, source)
 
 
 def _place_markers(
@@ -96,15 +126,4 @@ def _from_json(text: str, source: str) -> Table:
         raise InputError(f"{source} is damaged JSON: {error}. Fetch it again.") from None
     if not isinstance(records, list) or not all(isinstance(row, dict) for row in records):
         raise InputError(f"{source} is JSON but not a list of rows. Save the table as CSV.")
-    return _from_frame(pd.DataFrame(records, dtype=object), source)
-
-
-def _from_frame(frame: pd.DataFrame, source: str) -> Table:
-    if frame.empty:
-        raise InputError(f"There are no rows of data in {source}.")
-    cells = np.empty(frame.shape, dtype=object)
-    for j in range(frame.shape[1]):
-        column = frame.iloc[:, j]
-        cells[:, j] = [str(value) for value in column.to_numpy()]
-        cells[column.isna().to_numpy(), j] = ""
-    return build_table(source, [str(name) for name in frame.columns], cells)
+    return from_memory(pd.DataFrame(records, dtype=object), source)

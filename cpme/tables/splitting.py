@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 from cpme.errors import InputError
 from cpme.tables.cells import is_number
+from cpme.tables.measurements import is_value
 
 SPACES = " "
 WIDE_SPACES = "  "  # aligned columns whose cells hold single spaces
 ONE_COLUMN = "\0"  # decoding has removed this character, so it never splits anything
 SAMPLE = 200
 
-_COMMENT = re.compile(r"\s*(#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)|```|%+ )|\"#[ \"]")
+COMMENT = re.compile(r"\s*(#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)|```|%+ )|\"#[ \"]")
 _TOKEN = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _LUMP = re.compile(r"[-+.,\deE]*\d(\s+[-+.,\deE]*\d)+")
 
@@ -63,7 +64,7 @@ def split_records(lines: list[str], separator: str, source: str) -> Records:
     numbered = enumerate(lines, 1)
     delimited = separator not in (SPACES, WIDE_SPACES, ONE_COLUMN)
     for number, line in numbered:
-        if ("#" in line or "`" in line or "%" in line) and _COMMENT.match(line):
+        if ("#" in line or "`" in line or "%" in line) and COMMENT.match(line):
             records.comments[number] = line
             continue
         if not delimited:
@@ -115,7 +116,7 @@ def find_separator(lines: list[str]) -> str:
     >>> find_separator(["r;m", "1,5;2,5", "3,1;4,0"]), find_separator(["r m", "1,5 2,5"])
     (';', ' ')
     """
-    content = (line for line in lines if line.strip(' \t,;"') and not _COMMENT.match(line))
+    content = (line for line in lines if line.strip(' \t,;"') and not COMMENT.match(line))
     sample = [line[:20000] for line in islice(content, SAMPLE // 4)]
     if len(sample) > 1 and "," not in sample[0] and all(map(is_number, sample[1:])):
         return ONE_COLUMN if len(sample[1].split()) == 1 else SPACES
@@ -142,7 +143,7 @@ def _best(sample: list[str], separators: str | tuple[str, ...]) -> _Trial | None
         regular = [row for row in rows if len(row) == width]
         if width > 1 and len(regular) >= min(2, len(rows)):
             cells = [cell.strip() for row in regular[-10:] for cell in row]
-            digits = sum(len(cell) for cell in cells if is_number(cell))
+            digits = sum(len(cell) for cell in cells if is_value(cell))
             lumps = any(_LUMP.fullmatch(cell) for cell in cells)
             if digits or separator not in (SPACES, WIDE_SPACES):
                 trials.append(_Trial(len(regular) / len(rows), digits, lumps, separator))

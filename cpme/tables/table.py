@@ -4,7 +4,7 @@ import difflib
 import re
 import unicodedata
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -12,7 +12,11 @@ import numpy as np
 import pandas as pd
 
 from cpme.errors import CpmeWarning, InputError, name_rows
-from cpme.tables.cells import AmbiguousNumber, is_blank, likely_markers, parse_numbers
+from cpme.tables.cells import AmbiguousNumber, is_blank, parse_numbers
+from cpme.tables.dates import MJD, as_mjd
+from cpme.tables.headings import split_heading
+from cpme.tables.markers import likely_markers
+from cpme.tables.measurements import split_limit, split_measurement
 
 Column = str | int
 
@@ -35,6 +39,8 @@ class Table:
         decimal: the decimal mark, if the file shows one.
         missing: markers of missing values, as (column index or None for all, marker).
         filtered: how many rows the row filters removed.
+        error_columns: for each column with cells such as 1.2±0.1, the columns made of its errors,
+            all as positions in `frame`.
     """
 
     source: str
@@ -45,6 +51,7 @@ class Table:
     decimal: str | None = field(default=None, repr=False)
     missing: tuple[tuple[int | None, str], ...] = ()
     filtered: int = 0
+    error_columns: Mapping[int, tuple[int, ...]] = field(default_factory=dict, repr=False)
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -65,6 +72,10 @@ class Table:
     def unit(self, column: Column) -> str:
         """The unit that the file declares for a column, or ""."""
         return self.units[self.index(column)]
+
+    def errors(self, column: Column) -> tuple[str, ...]:
+        """The columns of the errors in cells such as 1.2±0.1: none, one, or (minus, plus)."""
+        return tuple(self.frame.columns[j] for j in self.error_columns.get(self.index(column), ()))
 
     def index(self, column: Column) -> int:
         """The column's position in `frame`, from 0. A wrong name lists the near matches."""
@@ -109,10 +120,35 @@ class Table:
         draw a `CpmeWarning` unless `warn` is false.
         """
         j = self.index(column)
-        cells, markers = self._cells(j), self._markers(j)
+        return self._numbers(j, self._cells(j), warn)
+
+    def limits(self, column: Column, *, warn: bool = True) -> tuple[np.ndarray, np.ndarray]:
+        """As `numbers`, but also reading cells such as "<0.5". Returns the values and their flags.
+
+        A flag is 1 for an upper limit, -1 for a lower limit and otherwise 0.
+        """
+        j = self.index(column)
+        pairs = [split_limit(cell) for cell in self._cells(j)]
+        values = self._numbers(j, np.array([rest for rest, _ in pairs], dtype=object), warn)
+        flags = np.array([flag for _, flag in pairs], dtype=np.int8)
+        flags[np.isnan(values)] = 0
+        return values, flags
+
+    def markers(self, column: Column) -> list[float]:
+        """The values in a column that look like undeclared markers of a missing value."""
+        return likely_markers(self.limits(column, warn=False)[0])
+
+    def _numbers(self, j: int, cells: np.ndarray, warn: bool) -> np.ndarray:
+        markers = self._markers(j)
         place = f"{self.source}, column {self.frame.columns[j]!r}"
         if markers:
             cells = np.array(["" if c.strip() in markers else c for c in cells], dtype=object)
+        if j in self.error_columns:
+            cells = np.array([(split_measurement(c) or (c,))[0] for c in cells], dtype=object)
+        if self.units[j] == "%":
+            cells = np.array([cell.strip().removesuffix("%") for cell in cells], dtype=object)
+        elif self.units[j] == MJD:
+            cells = as_mjd(cells)
         try:
             values, unreadable = parse_numbers(cells, self.decimal)
         except AmbiguousNumber as error:
@@ -131,14 +167,14 @@ class Table:
                 f"{place}: no number in {name_rows(self.rows[unreadable])} "
                 f"(such as {cells[unreadable][0].strip()[:40]!r}); taken as missing.",
                 CpmeWarning,
-                stacklevel=2,
+                stacklevel=3,
             )
         for value in likely_markers(values) if warn else ():
             warnings.warn(
                 f"{place}: {value:.10g}, in {name_rows(self.rows[values == value], most=4)}, looks "
                 f"like a marker for a missing value. If it is one, add --missing {value:.10g}.",
                 CpmeWarning,
-                stacklevel=2,
+                stacklevel=3,
             )
         return values
 
@@ -157,44 +193,20 @@ class Table:
         written = self.header or [""] * self.frame.shape[1]
         return [name or made for name, made in zip(written, self.frame.columns, strict=True)]
 
+    @cached_property
+    def _without_units(self) -> list[str]:
+        return [_fold(split_heading(name)[0]) for name in self._names]
+
     def _matches(self, column: Column) -> list[int]:
         if isinstance(column, str):
             for wanted, names in (
                 (column.strip(), self._names),
                 (_fold(column), self._folded),
                 (column.strip(), list(self.frame.columns)),
+                (_fold(column), self._without_units),
             ):
                 if found := [j for j, name in enumerate(names) if name == wanted]:
                     return found
             if not column.strip().isdecimal():
                 return []
         return [int(column) - 1] if 1 <= int(column) <= self.frame.shape[1] else []
-
-
-def build_table(
-    source: str,
-    header: Sequence[str],
-    cells: np.ndarray,
-    rows: Sequence[int] | None = None,
-    *,
-    units: Sequence[str] = (),
-    decimal: str | None = ".",
-) -> Table:
-    """A table from a 2-D array of strings. Nameless empty columns at the end are dropped."""
-    names = [name.strip() for name in header] or [""] * cells.shape[1]
-    while len(names) > 1 and not names[-1] and not "".join(cells[:, len(names) - 1]).strip():
-        names.pop()
-    labels: dict[str, None] = {}
-    for j, name in enumerate(names, 1):
-        label = name or f"col{j}"
-        while label in labels or (label != name and label in names):
-            label += f"_{j}"
-        labels[label] = None
-    return Table(
-        source,
-        pd.DataFrame(cells[:, : len(names)], columns=list(labels), dtype=object, copy=False),
-        np.arange(1, len(cells) + 1) if rows is None else np.asarray(rows),
-        tuple(names) if header else (),
-        tuple(unit.strip() for unit in [*units, *[""] * len(names)][: len(names)]),
-        decimal,
-    )

@@ -102,7 +102,7 @@ def test_what_is_guessed_or_skipped_is_reported(read, message):
         (CLEAN.replace("K2", '"K2'), "line 3: a quotation mark"),
         (SPACED.replace(" 0.25", ""), "line 3 has 2 fields"),
         ("name r m\nK2-1 b 1.0 2.0\nK2-2 b 1.5 3.0\n", "line 2 has 4 fields.*quotes"),
-        (b"PK\x03\x04...", "workbook.*CSV"),
+        (b"PK\x03\x04...", "workbook but cannot be read"),
         (bytes(range(256)) * 4, "binary file"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged gzip"),
         (CLEAN.encode("utf-16")[:-1], "not valid UTF-16"),
