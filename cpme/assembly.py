@@ -61,8 +61,7 @@ def coordinates(axes: Sequence[Axis], data: Data) -> Floats:
 
 
 def _labels(data: Data, j: int) -> Sequence[Hashable] | None:
-    levels = getattr(data, "levels", None)
-    return levels[j] if levels else None
+    return data.levels[j] if data.levels else None
 
 
 def _require_declared(data: Data, j: int, gaps: bool, categorical: bool) -> None:
