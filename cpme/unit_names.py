@@ -21,7 +21,7 @@ def _size(scale: float, **powers: float) -> Size:
 LOGARITHMS = {"dex": 1.0, "log": 1.0, "log10": 1.0, "ln": 1 / math.log(10)}
 LOGARITHMS |= {"mag": -0.4, "mags": -0.4, "magnitude": -0.4, "magnitudes": -0.4, "mmag": -4e-4}
 FRACTIONS = {"%": 1e-2, "percent": 1e-2, "per cent": 1e-2, "pct": 1e-2, "ppm": 1e-6}
-EPOCHS = {"1970": 0.0, "MJD 0": -40587 * 86400.0}  # in seconds from 1970
+EPOCHS = {"1970": 0.0, "MJD 0": -40587 * 86400.0, "JD 0": -2440587.5 * 86400}  # s from 1970
 
 # IAU 2012 and 2015 nominal values, with equatorial radii, and G of CODATA 2018 and 2022.
 _G, _AU, _L_SUN, _YEAR = 6.6743e-11, 1.495978707e11, 3.828e26, 365.25 * 86400

@@ -69,6 +69,10 @@ def test_spellings_of_a_logarithm(text):
     assert_allclose(units.convert(2, text, "Msun"), 100)
 
 
+def test_dates_count_from_their_own_epoch():
+    assert_allclose(units.convert(2460000.5, "d since JD 0", "d since MJD 0"), 60000)
+
+
 def test_a_surface_brightness_is_a_magnitude():
     assert_allclose(units.convert(20, "mag/arcsec2", "mag arcmin-2"), 20 - 2.5 * np.log10(3600))
 
