@@ -2,10 +2,12 @@
 
 import difflib
 import math
+import pkgutil
 from collections.abc import Collection, Iterable
 from numbers import Real
+from typing import Any
 
-from cpme.errors import InputError
+from cpme.errors import InputError, checked_confidence
 
 
 def number(name: str, value: object, *, above: float = -math.inf) -> float:
@@ -31,19 +33,32 @@ def flag(name: str, value: object) -> bool:
     return value
 
 
-def level(name: str, value: object) -> float:
-    """`value` as a confidence level."""
-    if not 0 < (confidence := number(name, value)) < 1:
-        raise InputError(f"{name} must lie between 0 and 1 (0.9 for 90%), not {value!r}.")
-    return confidence
-
-
 def levels(values: object) -> tuple[float, ...]:
     """`values` as one or more different confidence levels."""
-    found = tuple(level("Each level", value) for value in numbers("levels", values))
+    found = tuple(checked_confidence(value, "Each level") for value in numbers("levels", values))
     if not found or len(set(found)) < len(found):
         raise InputError(f"levels must be one or more different numbers, not {values!r}.")
     return found
+
+
+def table(place: str, value: object, known: Collection[str] | None = None) -> dict[str, Any]:
+    """A copy of a TOML table, all of whose keys must be `known`."""
+    if not isinstance(value, dict):
+        raise InputError(f"{place} must be a table of keys and values, not {value!r}.")
+    for key in value if known is not None else ():
+        choice(f"{place} key", key, known or ())
+    return dict(value)
+
+
+def imported(name: Any) -> Any:
+    """What "module:name" stands for."""
+    try:
+        return pkgutil.resolve_name(name)
+    except (ImportError, AttributeError, ValueError, TypeError) as error:
+        raise InputError(
+            f'Cannot import {name!r} ({error}). Write "module:name", with the module in the '
+            "working folder or on PYTHONPATH."
+        ) from None
 
 
 def choice(noun: str, value: object, known: Collection[str]) -> str:

@@ -43,6 +43,8 @@ def configuration(study: Study) -> dict[str, Any]:
     del described["type"]
     for measure, entry in zip(study.measures, described["measures"], strict=True):
         entry["kind"] = measure.kind
+        for name in ("device", "precision", "chunk_size"):  # the study's own, or of no effect
+            del entry[name]
         entry["replicates"] = min(measure.replicates or study.replicates, study.replicates)
     return described
 
@@ -101,8 +103,11 @@ def differences(stored: Any, asked: Any, place: str = "") -> Iterator[str]:
 
 def _sums(scenario: Scenario, seed: int) -> list[float]:
     sums = []
-    for data, *truths in scenario.draw(seed, 0):
-        for values in (data.x, data.y, data.x_err, data.y_err, data.corr, *truths):
+    for sample in scenario.draw(seed, 0):
+        data, *truths = sample
+        # Format 1 knew none of these, so they add sums only where they are present.
+        newer = [v for v in (data.limit, data.weight, sample.y_hidden) if v is not None]
+        for values in (data.x, data.y, data.x_err, data.y_err, data.corr, *truths, *newer):
             flat = np.zeros(1) if values is None else np.nan_to_num(np.ravel(values))
             weights = np.linspace(1, 2, flat.size)  # so that the order counts
             sums += [float(weights @ np.maximum(sign * flat, 0)) for sign in (1, -1)]

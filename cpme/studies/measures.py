@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
 
 import cpme
-from cpme.errors import CpmeWarning, InputError, whole_number
+from cpme.errors import CpmeWarning, InputError, checked_confidence, whole_number
+from cpme.options import OPTIONS, Options
 from cpme.studies import checks
 from cpme.studies.plug_in import gaussian_plug_in
 from cpme.studies.scenarios import Replicate
@@ -20,22 +21,17 @@ from cpme.studies.scenarios import Replicate
 Columns = dict[str, np.ndarray]
 """Arrays of one value for each (replicate, test point)."""
 
-_TAILS = ("symmetric", "equal", "upper", "lower")
 # Python's warning filters belong to the process, so threads of a worker take turns.
 _RECORDING = threading.RLock()
 
 
 @dataclass(frozen=True)
-class _Measure:
+class _Measure(Options):
     name: str
     model: cpme.Model
-    _: KW_ONLY
-    method: str | None = None
-    tails: str = "symmetric"
-    replicates: int | None = None
+    replicates: int | None = field(default=None, kw_only=True)
 
     kind: ClassVar[str]
-    methods: ClassVar[tuple[str, ...]]
     blank: ClassVar[dict[str, Any]]
     """The columns, and what they hold for a replicate that the model refuses."""
 
@@ -44,13 +40,17 @@ class _Measure:
             raise InputError(f"A measure's first argument is its name, not {self.name!r}.")
         if not isinstance(self.model, cpme.Model):
             raise InputError(f"The measure {self.name!r} needs a cpme.Model, not {self.model!r}.")
-        if self.method is not None:
-            checks.choice("method", self.method, self.methods)
-        checks.choice("tails", self.tails, _TAILS)
+        super().__post_init__()
+        self._refuse(("device",), "Give it to the run.")
+        self._refuse(("precision",), "Give it to the study.")
         if self.replicates is not None:
             object.__setattr__(
                 self, "replicates", whole_number("replicates", self.replicates, least=1)
             )
+
+    def _refuse(self, options: Collection[str], cure: str) -> None:
+        if given := [name for name in self.changed() if name in options]:
+            raise InputError(f"The measure {self.name!r} takes no {given[0]}. {cure}")
 
     def _measure(self, draws: Sequence[Replicate], **options: Any) -> Columns:
         raise NotImplementedError
@@ -76,12 +76,13 @@ class PValues(_Measure):
 
     Args:
         name: what the results call this measure.
-        model, method, tails: as in `cpme.p_values`; the method is "leverage" or "refit".
+        model: as in `cpme.p_values`, with fixed knots.
         replicates: use only so many of the study's replicates, the first ones.
+
+    Further keywords are options of `cpme.p_values`. The method must be a full conformal one.
     """
 
     kind = "p_values"
-    methods = ("leverage", "refit")
     blank: ClassVar = {
         "p": np.nan,
         "p_by_region": np.nan,
@@ -92,6 +93,10 @@ class PValues(_Measure):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.method is not None:
+            checks.choice("method", self.method, ("leverage", "refit"))
+        self._refuse(("by_region",), "It records both marginal and region-wise p-values.")
+        self._refuse(("target", "resolution"), "That is an option of sets.")
         if any(isinstance(basis.knots, str) for basis in self.model.bases):
             raise InputError('Batched p-values need fixed knots: measure sets for knots="auto".')
 
@@ -105,10 +110,8 @@ class PValues(_Measure):
     def _measure(self, draws: Sequence[Replicate], **options: Any) -> Columns:
         from cpme.conformal import replicated_p_values
 
-        trains, tests = [d.train.data for d in draws], [d.test.data for d in draws]
-        found = replicated_p_values(
-            self.model, trains, tests, method=self.method, tails=self.tails, **options
-        )
+        trains, tests = [d.train.data for d in draws], [d.test.uncensored for d in draws]
+        found = replicated_p_values(self.model, trains, tests, **options | self.changed())
         return {
             "p": found.marginal,
             "p_by_region": found.by_region,
@@ -126,18 +129,19 @@ class Sets(_Measure):
 
     Args:
         name, model, replicates: as in `PValues`.
-        confidence, method, tails, by_region: as in `cpme.predict`.
+        confidence: as in `cpme.predict`.
         predictor: "conformal" (`cpme.predict`), "least_squares" (conformal on least-squares
             residuals, blind to error bars), "plug_in" (`gaussian_plug_in`), or a function
             `(model, train, new, confidence)` that returns `(lower, upper)` or `PredictionSets`.
+
+    Further keywords are options of `cpme.predict`. A set is judged against the observed y, which
+    for a limit is the value behind it, or with `target="true"` against the true y.
     """
 
     confidence: float = 0.9
-    by_region: bool = False
     predictor: str | Callable[..., Any] = "conformal"
 
     kind = "sets"
-    methods = ("leverage", "refit", "split", "jackknife+")
     blank: ClassVar = {
         "lower": np.nan,
         "upper": np.nan,
@@ -151,17 +155,12 @@ class Sets(_Measure):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        object.__setattr__(self, "confidence", checks.level("confidence", self.confidence))
-        checks.flag("by_region", self.by_region)
+        object.__setattr__(self, "confidence", checked_confidence(self.confidence))
         if not callable(self.predictor):
             checks.choice("predictor", self.predictor, ("conformal", "least_squares", "plug_in"))
-        if self.predictor != "conformal" and (
-            self.method or self.by_region or self.tails != "symmetric"
-        ):
-            raise InputError(
-                f"method, tails and by_region belong to the conformal predictor: "
-                f"remove them from the measure {self.name!r}."
-            )
+        if self.predictor != "conformal":
+            every = [option.name for option in OPTIONS]
+            self._refuse(every, "That is an option of the conformal predictor: remove it.")
 
     def evaluate(self, draws: Sequence[Replicate], **options: Any) -> Columns:
         """Measure some replicates; the test points of each are one batch on the device."""
@@ -169,8 +168,10 @@ class Sets(_Measure):
 
     def _measure(self, draws: Sequence[Replicate], **options: Any) -> Columns:
         ((train, test),) = draws
-        seen, m = test.data, len(test.data)
-        new = seen.replace(y=None)
+        seen, m = test.uncensored, len(test.data)
+        new, y = seen.replace(y=None), test.y_true if self.target == "true" else seen.y
+        if y is None:
+            raise InputError('For target="true", the generator must return a Sample with y_true.')
         with _recorded_warnings() as warned:
             sets = self._predict(train.data, new, **options)
         if not isinstance(sets, cpme.PredictionSets):
@@ -180,9 +181,9 @@ class Sets(_Measure):
             "lower": sets.lower,
             "upper": sets.upper,
             "pieces": [len(pieces) for pieces in sets.pieces],
-            "covers": sets.contains(seen.y),
+            "covers": sets.contains(y),
             "covers_true": truth.astype(float),
-            "interval_score": sets.interval_score(seen.y),
+            "interval_score": sets.interval_score(y),
             "error_bar": _error_bar(seen),
             "refused": np.zeros(m, bool),
             "note": list(getattr(sets, "notes", [""] * m)),
@@ -200,8 +201,7 @@ class Sets(_Measure):
 
             intervals = ignore_errors(self.model, train, new, self.confidence)
             return intervals.lower, intervals.upper
-        options |= {"method": self.method, "tails": self.tails, "by_region": self.by_region}
-        return cpme.predict(self.model, train, new, self.confidence, **options)
+        return cpme.predict(self.model, train, new, self.confidence, **options | self.changed())
 
 
 @dataclass(frozen=True)
@@ -229,16 +229,21 @@ class _Intervals:
         return (self.lower <= y) & (y <= self.upper)
 
     def interval_score(self, y: Any) -> np.ndarray:
-        outside = np.abs(y - np.clip(y, self.lower, self.upper))
-        return self.upper - self.lower + 2 / (1 - self.confidence) * outside
+        from cpme.conformal.quality import interval_score
+
+        return interval_score(self.lower, self.upper, y, self.confidence)
 
 
 def _error_bar(data: cpme.Data) -> np.ndarray:
-    """The root mean square of a point's y error bars or, if there are none, of its x bars."""
+    """The root mean square of a point's y bars or, if the data have none, of its x bars.
+
+    It is NaN for a point that has none of them.
+    """
     bars = data.y_err if data.y_err is not None else data.x_err
     if bars is None:
         return np.full(len(data), np.nan)
-    return np.sqrt(np.mean(np.square(bars).reshape(2, len(data), -1), axis=(0, 2)))
+    squares = np.ma.masked_invalid(np.square(bars).reshape(2, len(data), -1))
+    return np.sqrt(squares.mean(axis=(0, 2)).filled(np.nan))
 
 
 @contextmanager

@@ -10,9 +10,8 @@ from scipy.optimize import minimize_scalar
 from scipy.special import ndtri
 
 import cpme
-from cpme.errors import CpmeWarning
-from cpme.studies import checks
-from cpme.studies.simulator import Floats
+from cpme.data import Floats
+from cpme.errors import CpmeWarning, checked_confidence
 from cpme.variables import bar_sizes
 
 _MOST_ROUNDS = 200
@@ -37,7 +36,7 @@ def gaussian_plug_in(
     """
     from cpme.frame import Frame
 
-    z = ndtri((1 + checks.level("confidence", confidence)) / 2)
+    z = ndtri((1 + checked_confidence(confidence)) / 2)
     if new.y_err is None:  # the scatter must then absorb the y errors
         train = train.replace(y_err=None, corr=None)
     frame = Frame.of(model, train)

@@ -98,6 +98,8 @@ def load(folder: str | os.PathLike[str], *, partial: bool = False) -> Results:
         for kind, parts in frames.items()
     }
     for kind, table in tables.items():
+        if "behind_limit" in table:  # a chunk that has no limits does not store it
+            table["behind_limit"] = table.pop("behind_limit").eq(True)
         for trouble in _troubles(kind, table):
             warnings.warn(trouble, CpmeWarning, stacklevel=2)
     return Results(store.config, **tables)
@@ -141,7 +143,7 @@ def _quality(points: pd.DataFrame) -> dict[str, float]:
     spread = len(scores) > 1 and np.isfinite(scores).all()
     rank = points["error_bar"].rank()  # equal bars stay together
     tercile = np.floor(3 * (rank - 0.5) / len(points))
-    return {
+    quality = {
         "n": len(points),
         "coverage": points["covers"].mean(),
         "coverage_true": points["covers_true"].mean(),
@@ -151,3 +153,11 @@ def _quality(points: pd.DataFrame) -> dict[str, float]:
         "unbounded": np.isinf(width).mean(),
         "empty": (points["pieces"] == 0).mean(),
     } | {name: points["covers"][tercile == k].mean() for k, name in enumerate(_TERCILES)}
+    if "behind_limit" in points:
+        hidden = points["behind_limit"]
+        quality |= {
+            "share_behind_limits": hidden.mean(),
+            "coverage_detections": points["covers"][~hidden].mean(),
+            "coverage_behind_limits": points["covers"][hidden].mean(),
+        }
+    return quality

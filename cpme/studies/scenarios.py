@@ -15,7 +15,8 @@ import numpy as np
 from cpme.data import Data
 from cpme.errors import InputError, whole_number
 from cpme.studies import checks
-from cpme.studies.simulator import Sample, Simulator
+from cpme.studies.sample import Sample
+from cpme.studies.simulator import Simulator
 
 Label = str | int | float | bool
 
@@ -73,8 +74,14 @@ class Scenario:
         who = f"The generator of the scenario ({self.name})"
         if not isinstance(sample, Sample) or not isinstance(sample.data, Data):
             raise InputError(f"{who} must return a Sample or a cpme.Data, not {type(drawn)}.")
-        if sample.data.y is None or any(part is not None and len(part) != n for part in sample):
+        parts = (*sample, sample.y_hidden)
+        if sample.data.y is None or any(part is not None and len(part) != n for part in parts):
             raise InputError(f"{who} must return the {n} points asked for, each with its y.")
+        if sample.y_hidden is None and sample.behind_limit.any():
+            raise InputError(
+                f"{who} returns limits. A study judges the values behind them, so it must give "
+                "them: return Sample(data).censored(below=...), or Sample(data, y_hidden=...)."
+            )
         return Replicate(sample.take(slice(self.n_train)), sample.take(slice(self.n_train, None)))
 
 

@@ -3,30 +3,17 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from cpme.data import Data
+from cpme.data import Data, Floats
 from cpme.errors import InputError, whole_number
 from cpme.studies import checks, laws
+from cpme.studies.sample import Sample
 
-Floats = NDArray[np.float64]
-
-
-class Sample(NamedTuple):
-    """Observed points and, where they are known, the true values behind them."""
-
-    data: Data
-    x_true: Floats | None = None
-    y_true: Floats | None = None
-    """The response with its intrinsic scatter but without its measurement error."""
-
-    def take(self, rows: slice) -> "Sample":
-        """The same sample, cut down to some rows."""
-        x_true, y_true = (None if v is None else np.asarray(v)[rows] for v in self[1:])
-        return Sample(self.data[rows], x_true, y_true)
+_PILOT = 20_000  # points from which the limits are set to give the shares asked for
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +37,9 @@ class Simulator:
         y_power: 2 gives the paper's figures, 1 the formula in its text.
         errors: "gaussian", "t" (with `df`), "gennorm" (generalised normal, with `kurtosis`),
             or a function `(rng, n) -> (n, 3)` of errors with unit variance.
+        upper_limits, lower_limits: the expected shares of points that are only such a limit.
+            Each point has its own thresholds, independent of its x and y: the y of another draw,
+            plus a constant that gives the share. So it is mostly low values that upper limits hide.
 
     >>> simulator = Simulator(errors="t", tau1=0.2)
     >>> sample = simulator(np.random.default_rng(0), 100)
@@ -75,6 +65,8 @@ class Simulator:
     errors: str | Callable[[np.random.Generator, int], ArrayLike] = "gaussian"
     df: float = 3.0
     kurtosis: float = 0.365
+    upper_limits: float = 0.0
+    lower_limits: float = 0.0
 
     def __post_init__(self) -> None:
         def keep(name: str, check: Callable[..., object], **limits: float) -> None:
@@ -83,6 +75,8 @@ class Simulator:
         for name in ("beta", "knots", "x_range", "x_bounds", "y_bounds"):
             keep(name, checks.numbers)
         for name in ("lower_weight", "x_power", "y_power", "tau0", "tau1"):
+            keep(name, checks.number)
+        for name in ("upper_limits", "lower_limits"):
             keep(name, checks.number)
         keep("degree", whole_number, least=1)
         keep("df", checks.number, above=2)  # at 2 or below, t has no variance to scale
@@ -106,6 +100,12 @@ class Simulator:
                 raise InputError(f"{name} must be [low, high] with 0 <= low <= high, not {bounds}.")
         if not 0 <= self.lower_weight <= 1:
             raise InputError(f"lower_weight must lie between 0 and 1, not {self.lower_weight}.")
+        shares = self.upper_limits, self.lower_limits
+        if min(shares) < 0 or sum(shares) >= 1:
+            raise InputError(
+                "upper_limits and lower_limits are shares of the points (0.2 for 20%), which "
+                f"must leave some detections, not {shares[0]:g} and {shares[1]:g}."
+            )
 
     def mean(self, x: ArrayLike) -> Floats:
         """The true relation mu(x)."""
@@ -119,6 +119,21 @@ class Simulator:
     def __call__(self, rng: np.random.Generator | int, n: int) -> Sample:
         """Draw `n` points with a NumPy generator or a seed."""
         rng, n = np.random.default_rng(rng), whole_number("n", n, least=1)
+        sample = self._detections(rng, n)
+        if not (self.upper_limits or self.lower_limits):
+            return sample
+        thresholds = np.asarray(self._detections(rng, n).data.y) + self._offsets[:, None]
+        return sample.censored(*thresholds)
+
+    @cached_property
+    def _offsets(self) -> Floats:
+        """What to add to another draw's y for it to be the threshold below, and the one above."""
+        rng = np.random.default_rng(0)
+        one, other = (np.asarray(self._detections(rng, _PILOT).data.y) for _ in range(2))
+        offsets = np.quantile(one - other, [self.upper_limits, 1 - self.lower_limits])
+        return np.where([self.upper_limits, self.lower_limits], offsets, [-np.inf, np.inf])
+
+    def _detections(self, rng: np.random.Generator, n: int) -> Sample:
         if self.draw_x is None:
             x = rng.uniform(*self.x_range, n)
         else:

@@ -19,6 +19,7 @@ _TAKEN = {
     *("measure", "replicate", "point", "refused", "note", "by_region", "nominal", "coverage", "n"),
     *("confidence", "coverage_true", "median_width", "interval_score_se", "unbounded", "empty"),
     *("coverage_small_bars", "coverage_medium_bars", "coverage_large_bars"),
+    *("behind_limit", "share_behind_limits", "coverage_detections", "coverage_behind_limits"),
 }
 
 
@@ -115,7 +116,8 @@ def compute(study: Study, chunk: Chunk, device: str | None = None) -> Columns:
     columns = measure.evaluate(draws, device=device, precision=study.precision)
     if np.all(columns["refused"]):
         _blame_settings(study, chunk, device)
-    return columns
+    behind_limit = np.array([draw.test.behind_limit for draw in draws])
+    return columns | {"behind_limit": behind_limit} if behind_limit.any() else columns
 
 
 def _blame_settings(study: Study, chunk: Chunk, device: str | None) -> None:

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 import os
-import pkgutil
 import tomllib
 from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-import cpme
 from cpme.errors import InputError
-from cpme.studies import checks
+from cpme.studies import checks, model_table
 from cpme.studies.measures import PValues, Sets
 from cpme.studies.scenarios import grid, with_settings
 from cpme.studies.simulator import Simulator
@@ -21,13 +19,6 @@ from cpme.studies.study import Study
 _STUDY = ("replicates", "seed", "levels", "paired", "chunk_size", "precision")
 _SIZES = ("n_train", "n_test")
 _TABLES = ("generator", "grid", "model", "p_values", "sets")
-_MODEL = ("basis", "knots", "degree", "score", "tol", "max_iter")
-_BASES = {
-    "spline": "Spline",
-    "bspline": "BSpline",
-    "bernstein": "Bernstein",
-    "legendre": "Legendre",
-}
 _FUNCTIONS = ("relation", "draw_x", "errors", "predictor")
 
 
@@ -46,13 +37,13 @@ def read_study(path: str | os.PathLike[str]) -> Study:
 def _study(document: dict[str, Any]) -> Study:
     _table("top-level", document, (*_STUDY, *_SIZES, *_TABLES))
     settings = _table("[generator]", document.get("generator", {}))
-    generator = _imported(settings.pop("function")) if "function" in settings else Simulator()
+    generator = checks.imported(settings.pop("function")) if "function" in settings else Simulator()
     axes = _table("[grid]", document.get("grid", {}))
     sizes = _pick(document, _SIZES)
     if fixed := axes.keys() & {*settings, *sizes, "n_test", "generator"}:
         raise InputError(f"{min(fixed)} has one value for the whole study: take it out of [grid].")
     scenarios = grid(with_settings(generator, settings), **sizes, **axes)
-    shared = _table("[model]", document.get("model", {}), _MODEL)
+    shared = _table("[model]", document.get("model", {}), model_table.keys())
     measures = []
     for kind in (PValues, Sets):
         entries = document.get(kind.kind, [])
@@ -66,45 +57,24 @@ def _study(document: dict[str, Any]) -> Study:
 
 def _measure(kind: Any, entry: Any, shared: dict[str, Any]) -> PValues | Sets:
     own = [field.name for field in dataclasses.fields(kind) if field.name != "model"]
-    entry = _table(f"[[{kind.kind}]]", entry, (*own, *_MODEL))
-    model = _model(shared | _pick(entry, _MODEL))
+    entry = _table(f"[[{kind.kind}]]", entry, (*own, *model_table.keys()))
+    model = model_table.model_from(shared, _pick(entry, model_table.keys()))
     predictor = entry.get("predictor", "conformal")
-    name = model.score if predictor == "conformal" else getattr(predictor, "__name__", predictor)
+    score = getattr(model.score, "name", model.score)
+    name = score if predictor == "conformal" else getattr(predictor, "__name__", predictor)
     return kind(**{"name": name, "model": model} | _pick(entry, own))
-
-
-def _model(settings: dict[str, Any]) -> cpme.Model:
-    name = checks.choice("basis", settings.get("basis", "spline"), _BASES)
-    shape = _pick(settings, ("knots", "degree"))
-    if "spline" not in name and shape.keys() != {"degree"}:
-        raise InputError(f"The basis {name} takes a degree and no knots.")
-    basis = getattr(cpme, _BASES[name])(**shape)
-    return cpme.Model(basis, **_pick(settings, ("score", "tol", "max_iter")))
 
 
 def _table(place: str, table: Any, known: Collection[str] | None = None) -> dict[str, Any]:
     """A table with its keys checked and its functions imported."""
-    if not isinstance(table, dict):
-        raise InputError(f"{place} must be a table of keys and values, not {table!r}.")
-    for key in table if known is not None else ():
-        checks.choice(f"{place} key", key, known or ())
-    return {key: _resolved(value) if key in _FUNCTIONS else value for key, value in table.items()}
+    checked = checks.table(place, table, known).items()
+    return {key: _resolved(value) if key in _FUNCTIONS else value for key, value in checked}
 
 
 def _resolved(value: Any) -> Any:
     if isinstance(value, list):
         return [_resolved(part) for part in value]
-    return _imported(value) if isinstance(value, str) and ":" in value else value
-
-
-def _imported(name: Any) -> Any:
-    try:
-        return pkgutil.resolve_name(name)
-    except (ImportError, AttributeError, ValueError, TypeError) as error:
-        raise InputError(
-            f'Cannot import {name!r} ({error}). Write "module:function", with the module in the '
-            "working folder or on PYTHONPATH."
-        ) from None
+    return checks.imported(value) if isinstance(value, str) and ":" in value else value
 
 
 def _pick(table: dict[str, Any], keys: Collection[str]) -> dict[str, Any]:

@@ -120,7 +120,7 @@ def test_unbounded_sets_stay_unbounded(cheap_study, tmp_path):
     [
         (lambda m: PValues(m, "pooled"), "first argument is its name"),
         (lambda m: PValues("a", m, method="split"), "Unknown method 'split'"),
-        (lambda m: Sets("a", m, confidence=90), "0.9 for 90%"),
+        (lambda m: Sets("a", m, confidence=90), "for 90%, give 0.9"),
         (lambda m: Sets("a", m, predictor="plug_in", by_region=True), "conformal predictor"),
         (lambda m: Study([Scenario()], []), "measures must be a list"),
         (lambda m: Study([Scenario()], [PValues("a", m)] * 2), "Two measures"),

@@ -50,7 +50,7 @@ def test_own_functions_and_a_name_that_looks_like_a_formula(tmp_path):
         ("replicate = 3", "Did you mean 'replicates'"),
         ("replicates = 2.5\n[[sets]]", "replicates must be a whole number"),
         ("paired = 'false'\n[[sets]]", "true or false"),
-        ("levels = [90]\n[[sets]]", "0.9 for 90%"),
+        ("levels = [90]\n[[sets]]", "for 90%, give 0.9"),
         ("[sets]", "double brackets"),
         ("[[sets]]\nconfidense = 0.9", "Did you mean 'confidence'"),
         ("[[sets]]\nscore = 'best'", "score"),
