@@ -14,7 +14,8 @@ _SYMBOLS = {
     "nodata": "", "farcs": ".", "farcm": ".", "fdg": ".", "fd": ".", "fh": ".", "fm": ".",
     "fs": ".", "sun": "⊙", "earth": "⊕", "arcsec": "arcsec", "arcmin": "arcmin", "arcdeg": "deg",
     "degr": "deg", "micron": "μm", "la": "≲", "ga": "≳", "lsim": "≲", "gsim": "≳", "lt": "<",
-    "gt": ">", "textminus": "-", "ast": "*", "star": "*", "log": "log ", "lg": "lg ",
+    "gt": ">", 
+    "textless": "<", "textgreater": ">", "textminus": "-", "ast": "*", "star": "*", "log": "log ", "lg": "lg ",
     "msun": "M_⊙", "Msun": "M_⊙", "rsun": "R_⊙", "Rsun": "R_⊙", "lsun": "L_⊙", "Lsun": "L_⊙",
     "mearth": "M_⊕", "rearth": "R_⊕", "mjup": "M_Jup", "rjup": "R_Jup", "kms": "km/s",
 }  # fmt: skip
@@ -24,7 +25,7 @@ _WITHOUT_TEXT = re.compile(
     r"|\\(?:ph[nsdm]|rm|bf|it|sl|sc|tt|em|bfseries|itshape|boldmath|centering|left|right|[bB]ig"
     r"|(?:display|text|script)style|small|tiny|footnotesize|scriptsize|xspace|hfill?"
     r"|colhead|mbox|hbox|mathrm|textrm|textnormal|text|bm|num|tablenum|object(?:name)?"
-    rf"|makecell|thead|shortstack)(?![a-zA-Z])\s*{OPTION}"
+    rf"|makecell|substack|thead|shortstack)(?![a-zA-Z])\s*{OPTION}"
     rf"|\\begin\{{tabular\}}{OPTION}{GROUP}|\\end\{{tabular\}}|\\!"
 )
 _SIGN = r"(?:[*⋆∗†‡§¶]+|\(?[a-z](?:,[a-z])*\)?|\(\d+\))"  # noqa: RUF001

@@ -16,11 +16,8 @@ from cpme.tables.splitting import SAMPLE, SPACES, WIDE_SPACES, Records, split_li
 from cpme.tables.table import Table
 
 _TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
-_FOOTNOTE = re.compile(
-    r"(notes?|sources?|references?|refs?)\s*([:.\u2014]|$)|[*\u2020\u2021]+\s*[a-z]{3}"
-    r"|\(?[a-z\d]\)\s",
-    re.IGNORECASE,
-)
+_NOTE = re.compile(r"(notes?|sources?|references?|refs?)\s*([:.\u2014]|$)", re.IGNORECASE)
+_NOTE_MARK = re.compile(r"[*\u2020\u2021]+\s*[^\W\d]{3}|\(?[a-z\d]\)\s")
 
 
 def arrange(
@@ -114,7 +111,8 @@ def _remove_footnotes(records: Records, spaced: bool, source: str) -> None:
         words = len(re.findall(r"\b[^\W\d]{2,}\b", text))
         set_apart = lines[i] > lines[i - 1] + 1 and (i < 2 or lines[i - 1] == lines[i - 2] + 1)
         alone = spaced or sum(bool(cell.strip()) for cell in rows[i]) == 1
-        if _FOOTNOTE.match(text) or (alone and words >= (3 if set_apart else 5)):
+        marked = _NOTE_MARK.match(text) and (set_apart or len(rows[i]) != width)
+        if _NOTE.match(text) or marked or (alone and words >= (3 if set_apart else 5)):
             _warn(f"{source}: skipped {name_rows(lines[i:], 'line')}, a note below the table.")
             del rows[i:], lines[i:]
             return

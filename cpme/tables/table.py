@@ -21,8 +21,14 @@ from cpme.tables.measurements import split_limit, split_measurement
 Column = str | int
 
 
+def _spelled_out(letter: re.Match[str]) -> str:
+    """A Greek letter as it would be typed."""
+    return unicodedata.name(letter[0]).split()[-1].lower().replace("lamda", "lambda")
+
+
 def _fold(name: str) -> str:
     name = unicodedata.normalize("NFKC", name).casefold()
+    name = re.sub("[\\u03b1-\\u03c9]", _spelled_out, name)
     return re.sub(r"^\s*#(?=\s*\w)|[\s_]+|(?<=[a-z])-(?=[a-z])", "", name)
 
 

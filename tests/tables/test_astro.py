@@ -3,7 +3,7 @@ import sys
 import numpy as np
 import pytest
 
-from cpme.errors import InputError
+from cpme.errors import CpmeWarning, InputError
 from cpme.tables import read_table
 
 FORMATS = ["fits", "votable", "ascii.ecsv", "ascii.ipac", "ascii.mrt"]
@@ -62,3 +62,15 @@ def test_a_votable_never_makes_cpme_fetch_its_rows(read):
     pytest.importorskip("astropy")
     with pytest.raises(InputError, match="kept in another file"):
         read('<VOTABLE><TABLE><DATA><BINARY><STREAM href="rows.bin"/></BINARY></DATA></TABLE>')
+
+
+def test_a_table_of_a_votable_is_chosen_by_name(read):
+    pytest.importorskip("astropy")
+    table = (
+        '<TABLE name="J/X/{0}"><FIELD name="x" datatype="int" unit="km"><VALUES null="-1"/></FIELD>'
+        "<DATA><TABLEDATA><TR><TD>{1}</TD></TR><TR><TD>-1</TD></TR></TABLEDATA></DATA></TABLE>"
+    )
+    text = f"<VOTABLE><RESOURCE>{table.format('a', 1)}{table.format('b', 2)}</RESOURCE></VOTABLE>"
+    with pytest.warns(CpmeWarning, match="left out table 2 .'J/X/b'"):
+        np.testing.assert_array_equal(read(text).numbers("x"), [1, np.nan])
+    np.testing.assert_array_equal(read(text, table="b").numbers("x"), [2, np.nan])

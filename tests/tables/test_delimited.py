@@ -152,8 +152,42 @@ def test_one_row(read, separator):
     assert list(read("x,y\n1.5,2\n".replace(",", separator)).numbers("y")) == [2]
 
 
-def test_row_names_as_r_writes_them(read):
-    assert list(read('"x" "y"\n"1" 1.5 2\n"2" 2.5 3\n').numbers("x")) == [1.5, 2.5]
+@pytest.mark.parametrize("separator", [" ", "\t", ",", ";"])
+@pytest.mark.parametrize("names", ["12", "ab"])
+def test_row_names_as_r_writes_them(read, separator, names):
+    text = '"x" "y"\n"{}" 1.5 2\n"{}" 2.5 3\n'.format(*names).replace(" ", separator)
+    assert list(read(text).numbers("x")) == [1.5, 2.5]
+
+
+def test_row_names_without_quotes_are_a_guess_or_a_refusal(read):
+    with pytest.warns(CpmeWarning, match="taken for row numbers"):
+        assert list(read("x\ty\n1\t7\t2\n2\t8\t3\n3\t9\t4\n").numbers("x")) == [7, 8, 9]
+    with pytest.raises(InputError, match="row names, give it a heading"):
+        read("x\ty\na\t7\t2\nb\t8\t3\nc\t9\t4\n")
+
+
+@pytest.mark.parametrize(
+    ("head", "units"),
+    [
+        ("x,y\nGyr,solMass", ("Gyr", "solMass")),
+        ("x,y\n[km],[mag]", ("km", "mag")),
+        ("x,y\n(km/s),-", ("km/s", "")),
+        ("x,y\nd,[solMass]", ("d", "[solMass]")),
+        ("# x,y\n# [km],[s]", ("km", "s")),
+        ("x,y\n# km,s", ("km", "s")),
+        ("x (km),y [M_sun]", ("km", "M_sun")),
+    ],
+)
+def test_units_above_a_column(read, head, units):
+    table = read(f"{head}\n1,2\n3,4\n")
+    assert (table.unit("x"), table.unit("y")) == units
+    assert list(table.numbers("y")) == [2, 4]
+
+
+def test_what_follows_a_name_is_not_always_its_unit(read):
+    table = read("mag (K),x (old),log(g),log M (Msun)\n1,2,3,4\n")
+    assert table.units == ("", "", "", "dex(Msun)")
+    assert not table.has("x")
 
 
 def test_a_short_row_is_padded_with_a_warning(read):

@@ -40,3 +40,13 @@ def test_row_counts(data_dir, name, rows, columns, options, usable):
 def test_undeclared_markers_are_noticed(data_dir, name, column, marker):
     with pytest.warns(CpmeWarning, match=f"--missing {marker}"):
         read_table(data_dir / name).numbers(column)
+
+
+@pytest.mark.exhaustive
+def test_no_column_of_a_clean_table_is_taken_to_have_markers(data_dir):
+    pytest.importorskip("astropy")
+    marked = {"msigma_bhcompilation", "sparc_btfr", "xgass", "SOURCES"}
+    paths = [path for path in data_dir.iterdir() if path.stem not in marked]
+    assert paths
+    for table in map(read_table, paths):
+        assert not [column for column in table.frame if table.markers(column)], table.source

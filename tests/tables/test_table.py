@@ -70,6 +70,60 @@ def test_ordinary_values_are_not_taken_for_markers(values):
     assert_array_equal(read_table(pd.DataFrame({"x": values})).numbers("x"), values)
 
 
+@pytest.mark.parametrize("marker", [-9.99, 9.99, -9, 99, -100, 88.8, -47.3])
+def test_a_repeated_marker_is_found_close_to_the_data(marker):
+    table = read_table({"x": [*np.linspace(-2.7, 4.8, 120), *[marker] * 5]})
+    assert table.markers("x") == [marker]
+
+
+def test_a_heap_of_nines_is_found_among_the_data():
+    assert read_table({"x": [*np.linspace(-50, 50, 120), *[-9.99] * 9]}).markers("x") == [-9.99]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        [*range(100), *range(100)],
+        [*np.linspace(1, 130, 99), *[317] * 30],
+        [0] * 9 + [0.01] * 40 + list(np.arange(2, 30) / 100),
+    ],
+    ids=["counts", "a cap", "rounded to zero"],
+)
+def test_honest_repeats_are_no_markers(values):
+    assert read_table({"x": values}).markers("x") == []
+
+
+def test_limits_written_in_the_cell(read):
+    cells = ["<0.5", "> 3", "≤0.5", ">=2", "$<$1e-3", "1.5", "", "<-99"]
+    table = read("i,x\n" + "".join(f"1,{cell}\n" for cell in cells), missing=-99)
+    values, flags = table.limits("x")
+    assert_array_equal(values, [0.5, 3, 0.5, 2, 1e-3, 1.5, np.nan, np.nan])
+    assert list(flags) == [1, -1, 1, -1, 1, 0, 0, 0]
+
+
+def test_errors_written_in_the_cell(read):
+    table = read("x;y (km);e\n1,5 ± 0,1;2,5 +0,3 -0,2;5%\n2,5+/-0,2;<3;7,5 %\n")
+    assert table.frame.iat[0, 0] == "1,5 ± 0,1"
+    assert [list(table.numbers(c)) for c in ("x", *table.errors("x"))] == [[1.5, 2.5], [0.1, 0.2]]
+    assert [table.numbers(c)[0] for c in table.errors("y")] == [0.2, 0.3]
+    assert table.unit("y_err_upper") == "km"
+    assert (list(table.numbers("e")), table.unit("e"), table.errors("e")) == ([5, 7.5], "%", ())
+
+
+@pytest.mark.parametrize(
+    ("where", "rows"),
+    [
+        ("l_y!=<", [3, 4]),
+        ("l_y==<", [2]),
+        ("l_y = >", [4]),
+        ("l_y=='<'|>", [2, 4]),
+        ("'<y>'>1", [4]),
+    ],
+)
+def test_filters_on_limit_flags(read, where, rows):
+    assert list(read("l_y,<y>\n<,1\n,1\n>,2\n", where=where).rows) == rows
+
+
 def test_names_are_forgiving_but_never_guessed(read):
     table = read("R,r,Star Mass,err-,dup,dup\n1,2,3,4,5,6\n")
     assert [table.numbers(c)[0] for c in ("R", "r", "star_mass", 6)] == [1, 2, 3, 6]
