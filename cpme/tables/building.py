@@ -79,8 +79,8 @@ def _are_percentages(cells: np.ndarray) -> bool:
 
 def _have_errors(cells: np.ndarray, typeset: bool) -> bool:
     measured = sum(split_measurement(cell) is not None for cell in cells)
-    others = 0 if typeset else sum(map(is_number, cells))
-    return measured > 0 and measured >= others + sum(map(is_word, cells))
+    plain, words = sum(map(is_number, cells)), sum(map(is_word, cells))
+    return measured > 0 and (measured + plain >= words if typeset else measured >= plain + words)
 
 
 def _errors(cells: np.ndarray) -> dict[str, np.ndarray]:

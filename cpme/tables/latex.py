@@ -15,6 +15,7 @@ from cpme.tables.choosing import Part
 from cpme.tables.headings import looks_like_unit, units_of_row
 from cpme.tables.latex_cells import GROUP, OPTION, plain_cell
 from cpme.tables.latex_source import Environment, environments, expanded, split_outside_braces
+from cpme.tables.layout import is_total
 from cpme.tables.libraries import require
 from cpme.tables.measurements import is_value
 from cpme.tables.splitting import usual_width
@@ -85,7 +86,7 @@ def _read(found: Environment, source: str) -> Table:
 
 
 def _rows(body: str, line: int, columns: str) -> Iterator[_Row]:
-    joints = _joints(columns)
+    joints, joined_width = _joints(columns)
     carried: dict[int, tuple[str, int]] = {}  # by column, what \multirow holds and for how long
     under_rule = False
     for text in split_outside_braces(body, _ROW_END):
@@ -104,7 +105,8 @@ def _rows(body: str, line: int, columns: str) -> Iterator[_Row]:
             count = max(int(span[1]), 1) if span else 1
             cells += [cell, *[""] * (count - 1)]
             spans += [count] * count
-        for j in sorted((j for j in joints if j < len(cells)), reverse=True):
+        whole = "D" in columns and len(cells) <= joined_width
+        for j in sorted((j for j in joints if 0 < j < len(cells) and not whole), reverse=True):
             tail = cells.pop(j)
             mark = joints[j] if is_value(cells[j - 1]) and is_value(tail) else " "
             cells[j - 1] = f"{cells[j - 1]}{mark}{tail}".strip()
@@ -116,18 +118,24 @@ def _rows(body: str, line: int, columns: str) -> Iterator[_Row]:
         line += text.count("\n")
 
 
-def _joints(columns: str) -> dict[int, str]:
-    """The columns that continue a number begun in the one before, as in r@{.}l, and the mark."""
-    if not _JOINT.search(columns):
-        return {}
+def _joints(columns: str) -> tuple[dict[int, str], int]:
+    """The columns that continue a number begun in the one before, and the mark between them.
+
+    That is so in r@{.}l, and in AASTeX's D, which stands for two columns. Under \\decimals a row
+    gives one cell for both, so the number of columns once joined is returned too.
+    """
     repeated = re.compile(rf"\*\s*\{{(\d\d?)\}}\s*({GROUP})")
     columns = repeated.sub(lambda found: found[2][1:-1] * int(found[1]), columns)
-    return {
-        len(re.findall("[a-zA-Z]", re.sub(rf"{GROUP}|\[[^][]*\]", "", columns[: joint.start()]))): (
-            "." if joint[1] == "." else "±"
-        )
+    columns = re.sub(r"D(?!\s*\{)", "r@{.}l", columns)
+
+    def count(text: str) -> int:
+        return len(re.findall("[a-zA-Z]", re.sub(rf"{GROUP}|\[[^][]*\]", "", text)))
+
+    joints = {
+        count(columns[: joint.start()]): "." if joint[1] == "." else "±"
         for joint in _JOINT.finditer(columns)
     }
+    return joints, count(columns) - len(joints)
 
 
 def _is_numbering(row: _Row) -> bool:
@@ -177,6 +185,14 @@ def _data_rows(rows: list[_Row], head: list[_Row], width: int, source: str) -> l
                 f"{source}, line {row.line} has {len(row.cells)} cells, but the table has {width} "
                 r"columns. End each row with \\, and write \& for an ampersand in text."
             )
+    if all(len(row.cells) < width for row in rows) and any(max(row.spans) > 1 for row in head):
+        raise InputError(
+            f"{source}: the header spans {width} columns, but no row has that many, so the names "
+            "cannot be placed. Give each column one heading."
+        )
+    if len(rows) > 1 and is_total(rows[-1].cells):
+        message = f"{source}: line {rows.pop().line} is a row of totals, and was left out."
+        warnings.warn(message, CpmeWarning, stacklevel=2)
     if short := [row.line for row in rows if len(row.cells) < width]:
         warnings.warn(
             f"{source}: fewer than {width} cells on {name_rows(short, 'line')}; the last "

@@ -14,13 +14,14 @@ _SYMBOLS = {
     "nodata": "", "farcs": ".", "farcm": ".", "fdg": ".", "fd": ".", "fh": ".", "fm": ".",
     "fs": ".", "sun": "⊙", "earth": "⊕", "arcsec": "arcsec", "arcmin": "arcmin", "arcdeg": "deg",
     "degr": "deg", "micron": "μm", "la": "≲", "ga": "≳", "lsim": "≲", "gsim": "≳", "lt": "<",
-    "gt": ">", 
-    "textless": "<", "textgreater": ">", "textminus": "-", "ast": "*", "star": "*", "log": "log ", "lg": "lg ",
+    "gt": ">", "textless": "<", "textgreater": ">", "textminus": "-", "ast": "*", "star": "*",
+    "log": "log ", "lg": "lg ",
     "msun": "M_⊙", "Msun": "M_⊙", "rsun": "R_⊙", "Rsun": "R_⊙", "lsun": "L_⊙", "Lsun": "L_⊙",
     "mearth": "M_⊕", "rearth": "R_⊕", "mjup": "M_Jup", "rjup": "R_Jup", "kms": "km/s",
 }  # fmt: skip
 _WITHOUT_TEXT = re.compile(
     rf"\\(?:tablenotemark|tablefootmark|tnote|footnotemark|footnote|[hv]?phantom|[hv]space\*?"
+    r"|raisebox|scalebox|rotatebox"
     rf"|cellcolor|rowcolor|color|label|textcolor|rule{OPTION}{GROUP})(?![a-zA-Z]){OPTION}(?:{GROUP})?"
     r"|\\(?:ph[nsdm]|rm|bf|it|sl|sc|tt|em|bfseries|itshape|boldmath|centering|left|right|[bB]ig"
     r"|(?:display|text|script)style|small|tiny|footnotesize|scriptsize|xspace|hfill?"

@@ -59,7 +59,7 @@ def arrange(
     for heading in (header, units):
         if any(map(is_word, heading)):
             rows, labels = _without_repeats(heading, rows, labels)
-    if len(rows) > 1 and any(_TOTAL.fullmatch(cell.strip()) for cell in rows[-1][:1]):
+    if len(rows) > 1 and is_total(rows[-1]):
         _warn(f"{source}: line {labels[-1]} is a row of totals, and was left out.")
         rows, labels = rows[:-1], labels[:-1]
     if not rows:
@@ -67,9 +67,30 @@ def arrange(
     _report_commented_rows(records, labels[0], width, numeric, separator, source)
 
     cells = _rectangle(rows, labels, len(header) or width, spaced, bool(header), source)
+    if spaced and any(map(is_word, units)):
+        units = _placed_units(units, cells.shape[1], numeric, source)
     units = units if cds else units_of_row(units)
     decimal = decimal or _decimal_mark(rows, separator)
     return build_table(source, header, cells, labels, units=units, decimal=decimal)
+
+
+def is_total(row: list[str]) -> bool:
+    """Whether a row says that it sums up the others."""
+    return bool(row and _TOTAL.fullmatch(row[0].strip()))
+
+
+def _placed_units(units: list[str], width: int, numeric: list[int], source: str) -> list[str]:
+    """Between spaces, a column without a unit leaves no field, and a unit may take several."""
+    units = re.sub(r"\0/\0", "/", "\0".join(units)).split("\0")
+    if len(units) == width:
+        return units
+    if len(units) == len(numeric):
+        return [units[numeric.index(j)] if j in numeric else "" for j in range(width)]
+    _warn(
+        f"{source}: the row of units has {len(units)} fields for {width} columns, and was ignored. "
+        "Write - for a column without a unit, and put quotes around a unit with spaces."
+    )
+    return []
 
 
 def _warn(message: str) -> None:

@@ -184,6 +184,13 @@ def test_units_above_a_column(read, head, units):
     assert list(table.numbers("y")) == [2, 4]
 
 
+def test_units_between_spaces_never_land_on_the_wrong_column(read):
+    text = "name x y z\n{}\na 1 2 3\nb 4 5 6\n"
+    assert read(text.format("km / s kpc mag")).units == ("", "km/s", "kpc", "mag")
+    with pytest.warns(CpmeWarning, match="units has 2 fields for 4 columns"):
+        assert read(text.format("kpc mag")).units == ("",) * 4
+
+
 def test_what_follows_a_name_is_not_always_its_unit(read):
     table = read("mag (K),x (old),log(g),log M (Msun)\n1,2,3,4\n")
     assert table.units == ("", "", "", "dex(Msun)")

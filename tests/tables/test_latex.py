@@ -79,6 +79,12 @@ LAYOUTS = {
     "only rows": f"{NAMES}\n{UNITS}\n\\hline\n{ROWS}",
     "in a paper": "\\documentclass{aa}\n\\newcommand{\\Ms}{M_\\odot}\n\\begin{document}\nText, 1.\n"
     + tabular(NAMES + UNITS.replace(r"M_\odot", r"\Ms") + ROWS),
+    "decimal columns": tabular(
+        r"\tablehead{Name & \multicolumn2c{x} & y \\ & \twocolhead{(kpc)} & ($M_\odot$)}"
+        rf"\decimals \startdata {ROWS} \enddata",
+        "lDc",
+        "deluxetable",
+    ),
     "split at the point": tabular(
         r"Name & \multicolumn{2}{c}{x} & y \\ & \multicolumn{2}{c}{(kpc)} & ($M_\odot$) \\ \hline "
         + ROWS.replace(".", "&"),
@@ -148,6 +154,11 @@ def test_a_first_row_without_numbers_is_still_a_row(read):
     assert list(table.text("name")) == ["z", "a", "b"]
 
 
+def test_a_row_of_means_is_left_out(read):
+    with pytest.warns(CpmeWarning, match="row of totals"):
+        assert len(read(tabular(rf"{NAMES} {ROWS} \hline Mean & 2 & 2.5"))) == 2
+
+
 def test_names_may_be_numbers(read):
     table = read(tabular(rf"Name & x & 4.5 \\ \hline {ROWS}"))
     assert list(table.numbers("4.5")) == [2, 3]
@@ -166,10 +177,11 @@ def test_tables_answer_to_their_labels(read):
         (DELUXE[:-30], "deluxetable. on line 1 never ends"),
         (tabular(NAMES + ROWS + "A & B & 1 & 2"), "line 4 has 4 cells, but the table has 3"),
         (tabular(NAMES + r"\input{rows.tex}"), "takes its rows from rows.tex"),
+        (tabular(r"n & \multicolumn{2}{c}{x} & y \\" + ROWS), "names cannot be placed"),
         (tabular(NAMES), "no rows of data"),
         ("\\def\\a{" + "\\a " * 999 + "}\n" + tabular(NAMES + ROWS + r"\a"), "grows too long"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_refusals(read, content, message):
     with pytest.raises(InputError, match=message):

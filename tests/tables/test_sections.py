@@ -55,7 +55,7 @@ def test_a_vizier_file_gives_one_table_and_names_the_others(read, separator):
 @pytest.mark.parametrize("separator", [",", "\t"])
 def test_a_second_header_starts_a_second_table(read, second, separator):
     text = (FIRST + second).replace(",", separator)
-    with pytest.warns(CpmeWarning, match="several tables.*table=2"):
+    with pytest.warns(CpmeWarning, match=r"several tables.*table=2"):
         assert list(read(text).numbers("y")) == [2, 3, 4]
     assert set(read(text, table=2).numbers("u")) == {7}
 
@@ -92,7 +92,7 @@ def test_a_last_row_with_only_a_name_is_still_a_row(read, last):
 
 def test_a_file_with_one_table_has_no_other(read):
     assert len(read(FIRST, table=1)) == 3
-    with pytest.raises(InputError, match="has no table 'stars'. It has table 1;"):
+    with pytest.raises(InputError, match=r"has no table 'stars'. It has table 1;"):
         read(FIRST, table="stars")
 
 
