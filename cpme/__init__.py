@@ -15,12 +15,14 @@ if TYPE_CHECKING:
         WithGaps,
     )
     from cpme.checking import CheckReport, check
-    from cpme.conformal import PredictionSets, p_values, predict
+    from cpme.conformal import Note, PredictionSets, p_values, predict
     from cpme.data import Data
     from cpme.errors import CpmeWarning, InputError
     from cpme.fitting import Fit, fit
+    from cpme.kernels import Solution
     from cpme.knots import fit_knots
     from cpme.model import Model
+    from cpme.scores import Score
 
 __all__ = [
     "BSpline",
@@ -34,8 +36,11 @@ __all__ = [
     "InputError",
     "Legendre",
     "Model",
+    "Note",
     "PredictionSets",
     "Product",
+    "Score",
+    "Solution",
     "Spline",
     "WithGaps",
     "check",
@@ -58,12 +63,14 @@ _HOMES = {
         "WithGaps",
     ),
     "checking": ("CheckReport", "check"),
-    "conformal": ("PredictionSets", "p_values", "predict"),
+    "conformal": ("Note", "PredictionSets", "p_values", "predict"),
     "data": ("Data",),
     "errors": ("CpmeWarning", "InputError"),
     "fitting": ("Fit", "fit"),
     "knots": ("fit_knots",),
     "model": ("Model",),
+    "kernels": ("Solution",),
+    "scores": ("Score",),
 }
 _SUBPACKAGES = (
     "conformal",
@@ -71,9 +78,11 @@ _SUBPACKAGES = (
     "exoplanets",
     "kernels",
     "plots",
+    "scores",
     "sklearn",
     "studies",
     "tables",
+    "testing",
 )
 
 

@@ -12,8 +12,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from cpme.errors import InputError, one_of, whole_number
-from cpme.kernels.design import Custom, Design, Piecewise
+from cpme.errors import InputError
 
 Progress = Callable[[int, int], None]
 Index = NDArray[np.intp]
@@ -52,20 +51,8 @@ def _is_done(future: Future, seconds: float) -> bool:
     return future.done() or bool(wait([future], seconds).done)
 
 
-def search_cost(design: Design) -> int:
-    """Roughly how many values the search for one latent x holds, relative to a linear spline."""
-    return max(
-        32 * (1 + term.size)
-        if isinstance(term, Custom)
-        else 1 + (term.degree > 1) * term.degree * len(term.anchors)
-        if isinstance(term, Piecewise)
-        else 1
-        for term in design.terms
-    )
-
-
 @dataclass(frozen=True)
-class Machine:
+class Executor:
     """A device and a precision, and the means to run batches there."""
 
     device: Any
@@ -75,10 +62,7 @@ class Machine:
     @classmethod
     def of(
         cls, device: Any = None, precision: str = "float64", chunk_size: int | None = None
-    ) -> "Machine":
-        one_of("precision", precision, ("float64", "float32"))
-        if chunk_size is not None:
-            chunk_size = whole_number("chunk_size", chunk_size, least=1)
+    ) -> "Executor":
         return cls(_find(device), np.dtype(precision), chunk_size)
 
     @property
@@ -93,12 +77,12 @@ class Machine:
         affinity = getattr(os, "sched_getaffinity", None)
         return 1 + min(_MOST_CORES, len(affinity(0)) if affinity else os.cpu_count() or 1)
 
-    def fits_at_once(self, rows: int, cost: int = 1) -> int:
+    def fits_at_once(self, rows: int, cost: int = 1, widest: int = 64) -> int:
         """How many fits of this many rows to put in one batch."""
         if self.chunk_size is not None:
             return self.chunk_size
         if self.is_cpu:
-            fits = min(max(_CPU_ELEMENTS // rows, 16), 64) // cost
+            fits = min(max(_CPU_ELEMENTS // rows, 16), widest) // cost
         else:
             memory = (self.device.memory_stats() or {}).get("bytes_limit", 2**32) // 4
             fits = min(memory // (rows * cost * _ARRAYS_PER_FIT * self.dtype.itemsize), 2**14)
@@ -115,6 +99,14 @@ class Machine:
         """Copy to the device what every batch shares."""
         with jax.enable_x64(True):
             return jax.device_put(self.cast(tree), self.device)
+
+    def once(self, program: Callable[[], Any]) -> Any:
+        """Run one program as `run` would, and return NumPy arrays."""
+
+        def batch(_: Index) -> Any:
+            return jax.tree.map(lambda field: np.asarray(field)[None], program())
+
+        return jax.tree.map(lambda field: field[0], self.run(batch, 1, 1))
 
     def run(
         self,

@@ -5,25 +5,29 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cpme.data import Data, Floats
-from cpme.devices import Machine
+from cpme.devices import Executor
 from cpme.errors import CpmeWarning, InputError
 from cpme.frame import Frame, padded
 from cpme.kernels import batched
 from cpme.kernels.records import Points, Solution, Status
 from cpme.knots import with_knots
 from cpme.model import Model, settings_for
+from cpme.wording import spell
 
-FAILED_FIT = (
-    "The fit to the training points failed: its equations are singular or not finite. Use fewer "
-    'knots or a lower degree, precision="float64" or score="pooled", or look for error bars that '
-    "are far too large or too small."
-)
 _POINTS_AT_ONCE = 1024
+
+
+def failed_fit() -> str:
+    """What to say when the training points cannot be fitted."""
+    return (
+        "The fit to the training points failed: its equations are singular or not finite. Use "
+        f"fewer knots or a lower degree, {spell(precision='float64')} or {spell(score='pooled')}, "
+        "or look for error bars that are far too large or too small."
+    )
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,6 +37,7 @@ class Fit:
     model: Model
     _frame: Frame
     _solution: Solution
+    _template: Data | None = None  # no rows, but the training data's units and column names
 
     @property
     def beta(self) -> Floats:
@@ -57,50 +62,50 @@ class Fit:
 
     def mean(self, x: ArrayLike) -> Floats:
         """The fitted mean at x: (n,) or (n, d) -> (n,)."""
-        return self._frame.unscaled(self._frame.features(Data(x)) @ self._solution.beta)
+        return self._frame.unscaled(self._frame.features(self._like(Data(x))) @ self._solution.beta)
 
     def scatter(self, x: ArrayLike) -> Floats:
         """The standard deviation of the intrinsic scatter at x."""
-        if self._solution.scatter is None:
-            raise InputError('The paper\'s score has no model of the scatter; use score="pooled".')
-        variance = self._at(Data(x), batched.intrinsic_variance)
-        return np.sqrt(variance) * self._frame.y_scale
+        return np.sqrt(self._at(Data(x), batched.intrinsic_variance)) * self._frame.y_scale
+
+    def spread(self, data: Data) -> Floats:
+        """The scale of each point's residual: for the pooled score, its standard deviation."""
+        return self._at(data, lambda *args: batched.forecast(*args).spread) * self._frame.y_scale
 
     def residuals(self, data: Data) -> Floats:
         """(y - mean) over its standard deviation: the signed root of the score."""
         if data.y is None:
             raise InputError("Residuals need y. Build the data as Data(x, y, ...).")
-        return self._at(data, lambda *args: batched.score(*args, settings_for(self.model)).signed)
+        return self._at(data, lambda *args: batched.score(*args).signed)
 
     def region(self, data: Data) -> NDArray[np.int32]:
         """The 0-based region of each point: of its latent x for the paper's score, given y."""
-        if self.model.score == "pooled" or data.y is None:
-            return self._frame.region(data)
-        return self._at(data, lambda *args: batched.score(*args, settings_for(self.model)).region)
+        if data.y is None or not self.model.scorer.latent_regions:
+            return self._frame.region(self._like(data))
+        return self._at(data, lambda *args: batched.score(*args).region)
+
+    def _like(self, data: Data) -> Data:
+        return data if self._template is None else data.like(self._template)
 
     def _at(self, data: Data, kernel: Callable[..., Any]) -> Any:
-        machine = Machine.of()
-        shared = machine.put((self._frame.design, self._solution))
-        return over_points(machine, lambda some: kernel(*shared, some), self._frame.points(data))
+        executor, settings = Executor.of(), settings_for(self.model)
+        shared = executor.put((self._frame.design, self._solution))
+        points = self._frame.points(self._like(data))
+        return over_points(executor, lambda some: kernel(*shared, some, settings), points)
 
 
-def over_points(machine: Machine, kernel: Callable[[Points], Any], points: Points) -> Any:
+def over_points(executor: Executor, kernel: Callable[[Points], Any], points: Points) -> Any:
     """Apply a kernel that treats each point by itself, in batches of one shape."""
     if not len(points.y):
         return np.zeros(0)
-    cast = machine.cast(points)
-    return machine.run(lambda i: kernel(cast.take(i)), len(cast.y), _POINTS_AT_ONCE)
+    cast = executor.cast(points)
+    return executor.run(lambda i: kernel(cast.take(i)), len(cast.y), _POINTS_AT_ONCE)
 
 
-def solve(machine: Machine, model: Model, frame: Frame, points: Points) -> Solution:
+def solve(executor: Executor, model: Model, frame: Frame, points: Points) -> Solution:
     """Fit once, and return NumPy arrays."""
-    shared = machine.put((frame.design, padded(points)))
-
-    def batch(_: object) -> Solution:
-        solution = batched.fit(*shared, settings_for(model))
-        return jax.tree.map(lambda field: np.asarray(field)[None], solution)
-
-    return jax.tree.map(lambda field: field[0], machine.run(batch, 1, 1))
+    shared = executor.put((frame.design, padded(points)))
+    return executor.once(lambda: batched.fit(*shared, settings_for(model)))
 
 
 def fit(model: Model, train: Data, *, device: Any = None) -> Fit:
@@ -112,13 +117,13 @@ def fit(model: Model, train: Data, *, device: Any = None) -> Fit:
     >>> result.beta.round(6), result.converged
     (array([ 1.,  2., -3.]), True)
     """
-    require_types(model, train=train)
-    machine = Machine.of(device)
-    model = with_knots(model, train, machine.device)
+    require_fit_for(model, train)
+    executor = Executor.of(device)
+    model = with_knots(model, train, executor.device)
     frame = Frame.of(model, train)
-    result = Fit(model, frame, solve(machine, model, frame, frame.points(train)))
+    result = Fit(model, frame, solve(executor, model, frame, frame.points(train)), train[:0])
     if result.status == "failed":
-        warnings.warn(FAILED_FIT, CpmeWarning, stacklevel=2)
+        warnings.warn(failed_fit(), CpmeWarning, stacklevel=2)
     return result
 
 
@@ -133,3 +138,20 @@ def require_types(model: object, **data: object) -> None:
             raise InputError(
                 f"{name} must be a cpme.Data, not {type(value).__name__}: try Data(x, ...)."
             )
+
+
+def require_fit_for(model: Model, train: Data, **others: object) -> None:
+    """`require_types`, and refuse limits that the model cannot be fitted to."""
+    require_types(model, train=train, **others)
+    if train.limit is None or not train.limit.any():
+        return
+    if not model.scorer.takes_limits:
+        raise InputError(
+            f"The {model.scorer.name} score cannot take limits on y, and the training points "
+            f"hold {np.count_nonzero(train.limit):,}. Use {spell(score='pooled')}."
+        )
+    if train.limit.all():
+        raise InputError(
+            "Every training row is a limit, which leaves the relation undetermined. Add "
+            "detections, or check that the flags are not the wrong way round."
+        )

@@ -55,10 +55,11 @@ class Frame:
         if not len(train):
             raise InputError("The training data has no rows.")
         axes = assembly.axes_for(model, train, strict)
-        centre, scale = 0.0, 1.0  # the paper's start and stopping rule depend on the units of y
-        if model.score == "pooled":
-            centre = float(np.median(train.y))
-            scale = float(np.abs(train.y - centre).mean()) or abs(centre) or 1.0
+        centre, scale = 0.0, 1.0
+        if model.scorer.unit_free:
+            y = train.y if train.limit is None or train.limit.all() else train.y[train.limit == 0]
+            centre = float(np.median(y))
+            scale = float(np.abs(y - centre).mean()) or abs(centre) or 1.0
         design, ridges = assembly.unmixed_design(model, axes), assembly.strengths(model, axes)
         factors = tuple(product.factor(axes[product.by]) for product in model.products)
         frame = cls(axes, design, centre, scale, factors)
@@ -114,25 +115,48 @@ class Frame:
         """(n, p) design matrix, intercept included, orthogonal over the training points."""
         return self._unmixed(data, "new") @ self.design.mix
 
+    def features_at(self, x: Floats) -> Floats:
+        """`features` for (n, d) x that is already as the design takes it."""
+        with jax.enable_x64(True):
+            return self.design.unmixed(x) @ self.design.mix
+
+    def remixed(self, change: Floats) -> "Frame":
+        """The same frame with its features multiplied by an invertible matrix."""
+        design = self.design._replace(mix=self.design.mix @ change)
+        if (ridge := design.ridge) is not None:
+            design = design._replace(
+                ridge=ridge._replace(unmix=np.linalg.solve(change, ridge.unmix))
+            )
+        return replace(self, design=design)
+
+    def whitened_on(self, x: Floats) -> "Frame":
+        """The same frame with features that are orthogonal over these rows."""
+        features = self.features_at(x)
+        return self.remixed(whitening(features, self.design.penalty(features.T @ features))[0])
+
     def region(self, data: Data) -> NDArray[np.int32]:
         """The region of each observed x."""
         return self.design.region(self.x(data))
 
     def points(self, data: Data) -> Points:
-        """The data as the kernels take it. A missing y becomes a placeholder."""
+        """The data as the kernels take it. A missing y becomes a placeholder, a missing bar 0."""
         x, n = self.x(data), len(data)
         x_scale = np.array([axis.scale for axis in self.axes])
-        x_low, x_high = (bar.reshape(x.shape) / x_scale for bar in data.x_err or (0 * x, 0 * x))
-        x_low, x_high = (np.where(self.exact(data), 0, bar) for bar in (x_low, x_high))
-        y_low, y_high = (bar / self.y_scale for bar in data.y_err or (np.zeros(n), np.zeros(n)))
-        q, w, w_low, tilt = (x_low**2 + x_high**2) / 2, (y_low**2 + y_high**2) / 2, y_low**2, None
+        x_bars = np.reshape(data.x_err or np.zeros((2, *x.shape)), (2, *x.shape)) / x_scale
+        q = np.where(self.exact(data), 0, np.square(x_bars).mean(axis=0))
+        y_bars = np.square(np.divide(data.y_err or np.zeros((2, n)), self.y_scale))
+        limit = data.limit if data.limit is not None and data.limit.any() else None
+        no_bar = np.c_[np.isnan(q), np.isnan(y_bars[0]) & (True if limit is None else limit == 0)]
+        q, w, w_low = (np.where(np.isnan(v), 0, v) for v in (q, y_bars.mean(axis=0), y_bars[0]))
+        tilt = None
         if data.corr is not None:
-            corr = np.where(q > 0, data.corr.reshape(x.shape), 0)
+            corr = np.where(q > 0, np.nan_to_num(data.corr.reshape(x.shape)), 0)
             tilt = corr * np.sqrt(w[:, None] / np.where(q > 0, q, 1))
             independent = np.maximum(1 - (corr**2).sum(axis=1), 0)
             w, w_low = w * independent, w_low * independent
         y = np.zeros(n) if data.y is None else self.scaled(data.y)
-        return Points(x, y, q, w, w_low, tilt, np.ones(n, bool))
+        flags = no_bar.astype(float) if no_bar.any() else None
+        return Points(x, y, q, w, w_low, tilt, np.ones(n, bool), limit, flags)
 
     def scaled(self, y: Any) -> Floats:
         """y in the kernels' units."""

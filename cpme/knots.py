@@ -9,7 +9,7 @@ import numpy as np
 from cpme import caps
 from cpme.bases import Spline, WithGaps, plain
 from cpme.data import Data, Floats
-from cpme.devices import Machine
+from cpme.devices import Executor
 from cpme.errors import InputError, whole_number
 from cpme.frame import Frame, padded
 from cpme.kernels.records import Points
@@ -20,12 +20,12 @@ _PARAMETERS_PER_KNOT = 3  # its place, its coefficient, and a change in the scat
 
 
 def _best_by_count(
-    machine: Machine, points: Points, degree: int, most: int, slots: int
+    executor: Executor, points: Points, degree: int, most: int, slots: int
 ) -> list[tuple[Floats, float]]:
     """The best knots found for each count from 0, and their loss: add one, then drop one."""
     from cpme.kernels import knots as kernel  # optax is slow to import
 
-    shared = machine.put(padded(points))
+    shared = executor.put(padded(points))
 
     def descend(knots: Floats, steps: int) -> tuple[Floats, float]:
         filled = np.r_[knots, np.full(slots - len(knots), kernel.UNUSED)]
@@ -79,7 +79,7 @@ def fit_knots(
     caps.check("knots", max_knots if n_knots is None else n_knots)
     frame = Frame.of(Model(Spline(degree=degree)), data)
     slots = max(most, max_knots, 1)
-    best = _best_by_count(Machine.of(device), frame.points(data), degree, most, slots)
+    best = _best_by_count(Executor.of(device), frame.points(data), degree, most, slots)
     if n_knots is None:
         price = _PARAMETERS_PER_KNOT * np.log(len(data)) / 2
         n_knots = int(np.argmin([loss + price * len(knots) for knots, loss in best]))

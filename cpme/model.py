@@ -10,7 +10,9 @@ import numpy as np
 from cpme.bases import AnyBasis, Categorical, Product, Spline, WithGaps
 from cpme.bases.axis import checked_strength
 from cpme.errors import InputError, one_of, whole_number
-from cpme.kernels.records import DEFAULT_TOL, Settings
+from cpme.kernels.records import Settings
+from cpme.names import SCORES, score_object
+from cpme.scores import Score
 from cpme.wording import spell
 
 
@@ -21,10 +23,9 @@ class Model:
     Args:
         basis: a basis, which serves every covariate, or a list of one for each. Their terms add.
         score: "pooled" estimates the intrinsic scatter from all the points. "paper" is the score
-            of Giertych, Williams and Ghosh, whose sets are usually unbounded.
-        tol: when the fit stops; by default 1e-4 for "pooled" and 1e-2 for "paper".
-        max_iter: the most iterations of one fit; by default 100, or 30 for "pooled" at its
-            default `tol`. Coverage depends on neither.
+            of Giertych, Williams and Ghosh, whose sets are usually unbounded. Or a `Score`.
+        tol: when the fit stops; by default 1e-10 for "pooled" and 1e-2 for "paper".
+        max_iter: the most iterations of one fit; by default 100. Coverage depends on neither.
         products: `Product`s, each of which lets the effect of one covariate vary with another.
         ridge: how strongly the coefficients are shrunk, in points' worth and whatever the units:
             one number, or one for each covariate.
@@ -36,7 +37,7 @@ class Model:
     """
 
     basis: AnyBasis | Sequence[AnyBasis] = field(default_factory=Spline)
-    score: str = "pooled"
+    score: str | Score = "pooled"
     tol: float | None = None
     max_iter: int | None = None
     _: KW_ONLY
@@ -55,7 +56,10 @@ class Model:
                 + " Give a Product as products=[...]."
                 * any(isinstance(b, Product) for b in self.bases)
             )
-        one_of("score", self.score, DEFAULT_TOL)
+        if isinstance(self.score, type) and issubclass(self.score, Score):
+            raise InputError(f"score must be an object: write {self.score.__name__}().")
+        if not isinstance(self.score, Score):
+            one_of("score", self.score, SCORES)
         if self.max_iter is not None:
             object.__setattr__(self, "max_iter", whole_number("max_iter", self.max_iter, least=1))
         if self.tol is not None and not (
@@ -71,6 +75,11 @@ class Model:
     def __repr__(self) -> str:
         shown = [f for f in fields(self) if not f.kw_only or getattr(self, f.name) != f.default]
         return f"Model({', '.join(f'{f.name}={getattr(self, f.name)!r}' for f in shown)})"
+
+    @property
+    def scorer(self) -> Score:
+        """`score` as an object."""
+        return score_object(self.score)
 
     @property
     def bases(self) -> tuple[AnyBasis, ...]:
@@ -107,7 +116,7 @@ def _checked_columns(name: str, given: Any) -> tuple[int, ...] | None:
 
 def takes_ridge(model: Model) -> bool:
     """Whether the model's score fits with a penalty."""
-    return model.score == "pooled"
+    return model.scorer.takes_penalty
 
 
 def _require_a_score_for(model: Model) -> None:
@@ -120,7 +129,8 @@ def _require_a_score_for(model: Model) -> None:
     if not takes_ridge(model) and any(asked.values()):
         names = " or ".join(name for name, used in asked.items() if used)
         raise InputError(
-            f"The {model.score} score cannot fit a model with {names}. Use {spell(score='pooled')}."
+            f"The {model.scorer.name} score cannot fit a model with {names}. "
+            f"Use {spell(score='pooled')}."
         )
 
 

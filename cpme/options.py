@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple, TypeVar
 
+from cpme import caps
 from cpme.errors import InputError, one_of, whole_number
 from cpme.names import METHODS
 from cpme.wording import spell
@@ -123,7 +124,8 @@ def _checked(option: Option, value: Any) -> Any:
         one_of(name, value, option.choices)
         return str(value)
     if option.kind is int:
-        return whole_number(name, value, option.least)
+        number = whole_number(name, value, option.least)
+        return caps.check(option.name, number) if option.name in caps.CAPS else number
     if option.kind is bool:
         if type(value).__name__ != "bool":  # Python's or NumPy's
             rest = ' (or "both"); give labels as Data(group=...)' * (option.name == "by_region")

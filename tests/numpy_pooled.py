@@ -12,7 +12,7 @@ from scipy import optimize
 
 NU = 20  # degrees of freedom of the Student t that fits the variance
 LEVEL_SD, CHANGE_SD, TRUST_SD = 6.0, 0.7, 1.0
-TYPICAL_SHARE = 0  # of the typical scatter's precision in the weights of the mean
+TYPICAL_SHARE = 1 / 6  # of the typical scatter's precision in the weights of the mean
 
 
 class Table(NamedTuple):

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import cpme
-from cpme.devices import Machine
+from cpme.devices import Executor
 from cpme.kernels import batched
 from tests.samples import PAPER, POOLED, sample
 
@@ -66,7 +66,7 @@ def test_batches_are_padded_joined_and_counted():
         shapes.add(index.shape)
         return {"twice": 2 * index}
 
-    result = Machine.of().run(batch, 10, 4, lambda *counts: seen.append(counts))
+    result = Executor.of().run(batch, 10, 4, lambda *counts: seen.append(counts))
     assert result["twice"].tolist() == list(range(0, 20, 2))
     assert (shapes, seen) == ({(4,)}, [(4, 10), (8, 10), (10, 10)])
 
@@ -88,10 +88,10 @@ def test_an_interrupt_neither_waits_for_a_batch_nor_starts_the_rest(request):
         return index
 
     with pytest.raises(KeyboardInterrupt):
-        Machine.of().run(batch, 1000, 1)
+        Executor.of().run(batch, 1000, 1)
     assert not finished
     release.set()
-    assert len(started) <= 1 + Machine.of().threads
+    assert len(started) <= 1 + Executor.of().threads
 
 
 def test_a_gpu_batch_follows_its_memory():
@@ -99,6 +99,6 @@ def test_a_gpu_batch_follows_its_memory():
         gpu = SimpleNamespace(
             platform="gpu", memory_stats=lambda: {"bytes_limit": gigabytes * 2**30}
         )
-        return Machine(gpu, np.dtype(precision), None).fits_at_once(7000)
+        return Executor(gpu, np.dtype(precision), None).fits_at_once(7000)
 
     assert fits(32, "float64") == 4 * fits(8, "float64") == 2 * fits(8, "float32")

@@ -1,112 +1,104 @@
-"""Plain words for whatever is unusual about a set."""
+"""What is unusual about a set: codes, and the words that they get last."""
 
-from dataclasses import dataclass
+from enum import Flag, auto
+from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from cpme.conformal.levels import Levels
-from cpme.conformal.problem import Problem
-from cpme.conformal.sets import PredictionSets
-from cpme.data import Data
-from cpme.devices import Index
-from cpme.kernels.batched import Tally
-
-_FAR_OUTSIDE = 0.1  # of the training range
-
-UNCONVERGED = "some fits reached max_iter, which leaves coverage intact; raise max_iter or tol"
-FAILED = (
-    "some deleted fits failed, as they do where one point alone determines a parameter (use fewer "
-    "knots) or a candidate y is absurd; such points count as conforming, so coverage holds"
-)
-_UNDETERMINED = "unbounded: the training points do not determine the fit at this x"
-_EMPTY = "empty: no y conforms at this confidence; raise the confidence"
-_UNBOUNDED = {
-    "paper": (
-        "unbounded: the paper's score divides by the point's own squared residual, so a y far "
-        "from the fit never looks strange; use the pooled score"
-    ),
-    "pooled": (
-        "unbounded: too few training points lie near this x to rule out a distant y; use fewer "
-        "knots, a lower confidence or the split method"
-    ),
-}
+from cpme.options import Options
+from cpme.scores import Score
+from cpme.wording import spell
 
 
-def unsettled(tally: Tally) -> NDArray[np.bool_]:
-    """The lanes with a fit at max_iter, bar those whose candidate is beyond every other point."""
-    return (tally.unconverged > 0) & (tally.strangers > 1) & (tally.strangers < tally.size)
+class Note(Flag):
+    """The codes of `PredictionSets.codes`. Test for one with `Note.EMPTY in sets.codes[i]`."""
+
+    TOO_FEW = auto()
+    TOO_FEW_EFFECTIVE = auto()
+    TOO_MANY_LIMITS = auto()
+    LONE_GAP = auto()
+    UNDETERMINED = auto()
+    UNBOUNDED = auto()
+    EMPTY = auto()
+    SEVERAL_PIECES = auto()
+    EXTRAPOLATES = auto()
+    UNSEEN_LEVEL = auto()
+    NO_X_BAR = auto()
+    NO_Y_BAR = auto()
+    GAP_LIKE_OTHERS = auto()
+    EXACT_UNLIKE_OTHERS = auto()
+    FAILED_FITS = auto()
+    UNCONVERGED = auto()
+    TRUE_Y = auto()
+    SCATTER_UNDETERMINED = auto()
 
 
-@dataclass
-class Diagnostics:
-    """For each new point, the worst that happened over the candidates tried."""
+class Circumstances(NamedTuple):
+    """What the words of a note depend on."""
 
-    smallest: NDArray[np.int_]  # ranking
-    failed: NDArray[np.bool_]
-    unconverged: NDArray[np.bool_]
-    own_failed: NDArray[np.bool_]
-
-    @classmethod
-    def start(cls, problem: Problem) -> "Diagnostics":
-        n, most = len(problem.new_labels), problem.new_labels.max(initial=0)
-        sizes = np.bincount(problem.labels[problem.labels >= 0], minlength=most + 1) + 1
-        return cls(sizes[problem.new_labels], *np.zeros((3, n), bool))
-
-    def add(self, point: Index, tally: Tally) -> None:
-        np.minimum.at(self.smallest, point, tally.size)
-        self.failed[point[tally.failed > 0]] = True
-        self.unconverged[point[unsettled(tally)]] = True
-        self.own_failed[point[tally.own_failed]] = True
+    score: Score
+    options: Options
+    some_aside: bool = False  # whether some training rows were fitted and not ranked
+    ranked: int = 0  # the training points in this set's ranking
+    fewest: int = 0  # that its confidence needs
 
 
-def _too_few(problem: Problem, peers: int, needed: int) -> str:
-    where = " in this region or group" if problem.by_region else ""
-    kind = "points left for ranking" if len(problem.aside) else "training points"
-    cure = "rank over all regions, " if problem.by_region else ""
+def _too_few(case: Circumstances) -> str:
+    regional = case.options.by_region
+    kind = "points left for ranking" if case.some_aside else "training points"
     return (
-        f"unbounded: this confidence needs at least {needed} {kind}{where} and there are "
-        f"{peers}; add points, {cure}or lower the confidence"
+        f"unbounded: this confidence needs at least {case.fewest} {kind}"
+        f"{' in this region or group' if regional else ''} and there are {case.ranked}; add "
+        f"points, {'rank over all regions, ' if regional else ''}or lower the confidence"
     )
 
 
-def write_notes(
-    sets: PredictionSets,
-    problem: Problem,
-    levels: Levels,
-    seen: Diagnostics,
-    train: Data,
-    new: Data,
-) -> NDArray[np.object_]:
-    """The note of every set."""
-    shape = len(sets), len(levels.rates)
-    notes = np.full(shape, "", dtype=object)
+def _too_many_limits(case: Circumstances) -> str:
+    cure = f"use {spell(limits='model')}"
+    if case.options.tails == "symmetric":
+        cure += f", or {spell(tails='equal')} to bound the other side"
+    return f"unbounded: in the worst case the limits could hide any value on this side; {cure}"
 
-    def add(where: NDArray[np.bool_], text: object) -> None:
-        where = np.broadcast_to(where, shape)
-        notes[where] += np.where(notes[where] == "", "", ". ").astype(object) + text
 
-    lower, upper = sets.lower.reshape(shape), sets.upper.reshape(shape)
-    unbounded = np.isinf(lower) & (problem.tails != "upper") | np.isinf(upper) & (
-        problem.tails != "lower"
-    )
-    few = unbounded & (levels.needed(seen.smallest) == 0)
-    texts = [
-        _too_few(problem, seen.smallest[point] - 1, levels.fewest_peers(level))
-        for point, level in zip(*np.nonzero(few), strict=True)
-    ]
-    add(few, np.array(texts, dtype=object))
-    undetermined = unbounded & ~few & seen.own_failed[:, None]
-    add(undetermined, _UNDETERMINED)
-    add(unbounded & ~few & ~undetermined, _UNBOUNDED[problem.model.score])
-    add(np.isnan(lower), _EMPTY)
-    add(sets._counts.reshape(shape) > 1, "several pieces: lower and upper are their outer ends")
-
-    low, high = train.covariates.min(axis=0), train.covariates.max(axis=0)
-    beyond = np.maximum(low - new.covariates, new.covariates - high) > _FAR_OUTSIDE * (high - low)
-    add(beyond.any(axis=1)[:, None], "x is far outside the training range, so this extrapolates")
-    if new.x_err is None and train.x_err is not None and train.x_err[1].any():
-        add(np.array(True), "x is taken as exact, unlike the training points; give its error bar")
-    add(seen.failed[:, None], FAILED)
-    add(seen.unconverged[:, None], UNCONVERGED)
-    return notes.reshape(sets.lower.shape)
+def words(codes: Note, case: Circumstances) -> str:
+    """Plain words for some codes, with options spelled for the present reader."""
+    texts = {
+        Note.TOO_FEW: _too_few(case),
+        Note.TOO_FEW_EFFECTIVE: (
+            "unbounded: this point's weight is too large a share of the whole, so the effective "
+            "sample is too small; add training points like it, or lower the confidence"
+        ),
+        Note.TOO_MANY_LIMITS: _too_many_limits(case),
+        Note.LONE_GAP: (
+            "unbounded: a training row is alone in lacking an error bar, which costs the last "
+            "rank that this confidence could spare; give it one, or lower the confidence"
+        ),
+        Note.UNDETERMINED: "unbounded: the training points do not determine the fit at this x",
+        Note.UNBOUNDED: f"unbounded: {case.score.why_unbounded()}",
+        Note.EMPTY: "empty: no y conforms at this confidence; raise the confidence",
+        Note.SEVERAL_PIECES: "several pieces: lower and upper are their outer ends",
+        Note.EXTRAPOLATES: "x is far outside the training range, so this extrapolates",
+        Note.UNSEEN_LEVEL: "no fitted row has this point's category, or a gap where it has one",
+        Note.NO_X_BAR: "no x error bar: those of the training points were set aside too",
+        Note.NO_Y_BAR: "no y error bar: those of the training points were set aside too",
+        Note.GAP_LIKE_OTHERS: (
+            "an error bar is missing: taken to be like the training rows that lack it; if no new "
+            "point has been given that bar, leave its column out"
+        ),
+        Note.EXACT_UNLIKE_OTHERS: (
+            "an error bar of 0 means exact, and no training point is: the guarantee does not "
+            "reach this point; if the bar is unknown, leave it out"
+        ),
+        Note.FAILED_FITS: (
+            "some deleted fits failed, as they do where one point alone determines a parameter "
+            "(use fewer knots) or a candidate y is absurd; such points count as conforming, so "
+            "coverage holds"
+        ),
+        Note.UNCONVERGED: (
+            f"some fits reached {spell('max_iter')}, which leaves coverage intact; raise "
+            f"{spell('max_iter')} or {spell('tol')}"
+        ),
+        Note.TRUE_Y: "for the true y: this rests on the quoted y error bars and has no guarantee",
+        Note.SCATTER_UNDETERMINED: (
+            "the error bars leave the intrinsic scatter undetermined, which widens this interval"
+        ),
+    }
+    return ". ".join(text for code, text in texts.items() if code in codes)

@@ -1,70 +1,152 @@
-"""A request for p-values or sets, checked and put in the kernels' terms."""
+"""One training set and some new points, checked and put in the kernels' terms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from cpme.conformal.exchange import Reading
 from cpme.conformal.levels import Levels
-from cpme.data import Data
-from cpme.devices import Index, Machine
-from cpme.errors import InputError, one_of, whole_number
-from cpme.fitting import require_types
-from cpme.frame import Frame, bucket, whitening
-from cpme.kernels.batched import Peers
-from cpme.kernels.ranks import SIDES
+from cpme.conformal.notes import Note
+from cpme.data import Data, Floats
+from cpme.devices import Executor, Index
+from cpme.errors import InputError
+from cpme.frame import Frame, bucket
+from cpme.kernels.batched import Rule, Standing
+from cpme.kernels.design import Design
+from cpme.kernels.ranks import SIDES, Peers
 from cpme.kernels.records import Points
 from cpme.knots import wants_knots, with_knots
 from cpme.model import Model
+from cpme.options import Options
+from cpme.wording import spell
 
-METHODS = ("refit", "leverage", "split", "jackknife+")
-FULL_METHODS = METHODS[:2]
 Labels = NDArray[np.int32]
+_FAR_OUTSIDE = 0.1  # of the training range
 
 
-def chosen_method(model: Model, method: str | None) -> str:
-    """The method asked for, or the score's default."""
-    if method is None:
-        return "refit" if model.score == "paper" else "leverage"
-    one_of("method", method, METHODS)
-    return method
+@dataclass(frozen=True)
+class Problem:
+    """Everything that a method needs."""
 
+    model: Model  # with any learned knots filled in
+    options: Options
+    executor: Executor
+    frame: Frame
+    design: Design  # the frame's, or one that is better conditioned for a far new point
+    train: Points
+    peers: Peers  # a label of -1 marks a row that is fitted but never ranked
+    latent_regions: bool  # whether the score assigns the regions, anew for each candidate
+    remoteness: Floats  # (n,) of each training row: h / (1 - h), h its unweighted leverage
+    rows: Index  # the rest is for each new point; first, its place among all that were asked for
+    new: Points
+    standings: Standing
+    region: Labels
+    codes: NDArray[np.int64]
+    new_remoteness: Floats
 
-def alike(model: Model, train: Data, new: Data) -> tuple[Data, Data]:
-    """Keep the y errors and the correlations only if both sets have them.
+    @classmethod
+    def of(
+        cls, model: Model, reading: Reading, options: Options, method: Any, strict: bool = True
+    ) -> "Problem":
+        """`method` is the class. Unless `strict`, a model that is not determined is not refused."""
+        train, new = reading.train, reading.new
+        executor = Executor.of(options.device, options.precision, options.chunk_size)
+        grouped = bool(options.by_region) and (train.group is not None or new.group is not None)
+        labels = _group_labels(train, new) if grouped else np.zeros(len(train) + len(new), np.int32)
+        aside = np.zeros(0, np.intp)
+        if wants_knots(model):
+            aside = shuffled(labels[: len(train)], options.seed)[: -(-len(train) // 2)]
+            model = with_knots(model, train[aside], executor.device)
+        frame = Frame.of(model, train, strict)
+        features, new_features = frame.features(train), frame.features(new)
+        regional = options.by_region == "both" or (bool(options.by_region) and not grouped)
+        latent = regional and model.scorer.latent_regions and method.full
+        region = frame.region(new)
+        if regional and not latent:
+            regions = np.unique(np.r_[frame.region(train), region], return_inverse=True)[1]
+            labels = np.unique(labels * (regions.max() + 1) + regions, return_inverse=True)[1]
+        labels, new_labels = np.split(labels.astype(np.int32), [len(train)])
+        if not len(aside):
+            aside = method.set_aside(frame, train, labels, options.seed)
+        labels[aside] = -1
 
-    To invent a bar for the new point, or to give it none while the others keep theirs, would
-    single it out and void the guarantee.
-    """
-    if (train.y_err is None) != (new.y_err is None):
-        if model.score == "paper":
-            lacking = "new" if new.y_err is None else "training"
-            raise InputError(
-                f"The paper's score needs a y error bar for every point, and the {lacking} points "
-                'have none. Give them y_err, or use score="pooled", which does without.'
-            )
-        return train.replace(y_err=None, corr=None), new.replace(y_err=None, corr=None)
-    if (train.corr is None) != (new.corr is None):
-        return train.replace(corr=None), new.replace(corr=None)
-    return train, new
-
-
-def _group_labels(train: Data, new: Data) -> tuple[Labels, Labels]:
-    if train.group is None or new.group is None:
-        raise InputError(
-            "by_region=True ranks within groups, but only one of the training and the new data "
-            "has them. Give group= to both, or to neither to rank within the basis's regions."
+        fitted = train if method.fits_all else train[aside]
+        undetermined = frame.undetermined(new, fitted)
+        new_labels[undetermined] = labels.max(initial=0) + 1  # with no peers, any y conforms
+        codes = reading.codes | undetermined * Note.UNDETERMINED.value
+        codes |= frame.unseen(new, fitted).any(axis=1) * Note.UNSEEN_LEVEL.value
+        codes |= _extrapolates(frame, train, new) * Note.EXTRAPOLATES.value
+        points, new_points = _same_fields(
+            frame.points(train), frame.points(new if new.limit is None else new.replace(limit=None))
         )
-    codes: dict[Any, int] = {}
-    first, second = (
-        np.array([codes.setdefault(label, len(codes)) for label in group], dtype=np.int32)
-        for group in (train.group, new.group)
-    )
-    return first, second
+        weight, new_weight = _weights(train, new)
+        peers = _peers(labels, reading.lone, weight, points.limit, options)
+        leverage = np.minimum((features**2).sum(axis=1) / len(train), 1 - 1e-12)
+        return cls(
+            *(model, options, executor, frame, frame.design, points, peers, latent),
+            leverage / (1 - leverage),
+            *(reading.rows, new_points, Standing(new_labels, new_weight), region, codes),
+            (new_features**2).sum(axis=1) / len(train),
+        )
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def tails(self) -> str:
+        return self.options.tails
+
+    @property
+    def own_weight(self) -> Floats:
+        """The weight of each new point."""
+        return np.ones(len(self)) if self.standings.weight is None else self.standings.weight
+
+    def take(self, index: Any) -> "Problem":
+        """The same problem for some of its new points."""
+        names = "rows", "new", "standings", "region", "codes", "new_remoteness"
+        parts = {name: getattr(self, name) for name in names}
+        return replace(self, **jax.tree.map(lambda field: field[index], parts))
+
+    def lanes(self, point: Index, z: Floats) -> tuple[Points, Standing]:
+        """These new points with these candidates for y, in the working precision."""
+        points, standings = jax.tree.map(lambda field: field[point], (self.new, self.standings))
+        return self.executor.cast((points._replace(y=z), standings))
+
+    def rule(self, levels: Levels) -> Rule:
+        """The rule for ranking, padded as the training points are."""
+        n = len(self.train.y)
+        extra = bucket(n) - n
+
+        def pad(field: Any) -> Any:
+            return np.concatenate([field, np.zeros((*field.shape[:-1], extra), field.dtype)], -1)
+
+        keep = np.arange(n + extra) < n
+        peers = jax.tree.map(pad, self.peers)
+        peers = peers._replace(labels=np.where(keep, peers.labels, np.int32(-1)))
+        needed = levels.needed(np.arange(n + extra + 2))
+        return Rule(
+            peers, keep, np.array(self.latent_regions), needed, np.array(levels.rates, float)
+        )
+
+    def ranked(self, only: Any = True) -> tuple[NDArray[np.int_], Floats, Floats]:
+        """The number of each new point's peers, their weight, and the sum of its squares."""
+        labels = np.where(only, self.peers.labels, -1)
+        mine, hidden = self.standings.label, self.standings.hidden
+        weight = np.ones(len(labels)) if self.peers.weight is None else self.peers.weight
+        sums = []
+        for values in (np.ones(len(labels)), weight, weight**2):
+            by_label = np.bincount(labels + 1, values, minlength=mine.max(initial=0) + 2)
+            sums.append(by_label[mine + 1])
+            if hidden is not None:
+                gone = (hidden >= 0) & (labels[hidden] == mine[:, None])
+                sums[-1] = sums[-1] - (gone * values[hidden]).sum(axis=1)
+        return sums[0].astype(int), sums[1], sums[2]
 
 
-def _shuffled(labels: Labels, seed: int) -> Index:
+def shuffled(labels: Labels, seed: int) -> Index:
     """A random order in which each label is spread evenly, so that every prefix is stratified."""
     order = np.random.default_rng(seed).permutation(len(labels))
     order = order[np.argsort(labels[order], kind="stable")]
@@ -73,94 +155,62 @@ def _shuffled(labels: Labels, seed: int) -> Index:
     return order[np.argsort(place, kind="stable")]
 
 
-def _fitting_part(frame: Frame, train: Data, order: Index) -> Index:
-    """The first half of `order`, or as much more as it takes to determine the model.
-
-    Where to stop depends on the rows taken only, so the rest stay exchangeable with a new point.
-    """
-    features, size = frame.features(train), -(-len(order) // 2)
-    while size < len(order) and not whitening(features[order[:size]])[1]:
-        size += 1 + len(order) // 50
-    return order[:size]
-
-
-@dataclass(frozen=True)
-class Problem:
-    """Everything that a method needs."""
-
-    model: Model  # with any learned knots filled in
-    method: str
-    tails: str
-    by_region: bool
-    machine: Machine
-    frame: Frame
-    train: Points
-    new: Points
-    labels: Labels  # a new point is ranked among the training points with its label
-    new_labels: Labels
-    aside: Index  # training rows that are fitted but never ranked; their label is -1
-    latent_regions: bool  # whether the score assigns the regions, anew for each candidate
-
-    @classmethod
-    def of(
-        cls,
-        model: Model,
-        train: Data,
-        new: Data,
-        method: str | None,
-        by_region: bool,
-        tails: str,
-        seed: int,
-        machine: Machine,
-    ) -> "Problem":
-        require_types(model, train=train, new=new)
-        method, seed = chosen_method(model, method), whole_number("seed", seed, least=0)
-        one_of("tails", tails, SIDES)
-        if not isinstance(by_region, bool | np.bool_):
-            raise InputError("by_region must be True or False; give labels as Data(group=...).")
-        train, new = alike(model, train, new)
-        grouped = by_region and (train.group is not None or new.group is not None)
-        labels, new_labels = np.zeros(len(train), np.int32), np.zeros(len(new), np.int32)
-        if grouped:
-            labels, new_labels = _group_labels(train, new)
-
-        aside = np.zeros(0, np.intp)
-        if wants_knots(model):
-            aside = _shuffled(labels, seed)[: -(-len(train) // 2)]
-            model = with_knots(model, train[aside], machine.device)
-        frame = Frame.of(model, train)
-        frame.features(new)  # refuses a new x at which the basis is undefined
-        latent = bool(
-            by_region and not grouped and model.score == "paper" and method in FULL_METHODS
+def _group_labels(train: Data, new: Data) -> Labels:
+    """A number for the group of each training point, and then of each new point."""
+    if train.group is None or new.group is None:
+        raise InputError(
+            f"{spell(by_region=True)} ranks within groups, but only one of the training and the "
+            "new data has them. Give group= to both, or to neither to rank within the basis's "
+            "regions."
         )
-        if by_region and not grouped and not latent:
-            labels, new_labels = frame.region(train), frame.region(new)
-        if method == "split" and not len(aside):
-            aside = _fitting_part(frame, train, _shuffled(labels, seed))
-        labels[aside] = -1
-        points = frame.points(train), machine.cast(frame.points(new))
-        return cls(
-            model,
-            method,
-            tails,
-            by_region,
-            machine,
-            frame,
-            *points,
-            labels,
-            new_labels,
-            aside,
-            latent,
+    codes: dict[Any, int] = {}
+    return np.array([codes.setdefault(each, len(codes)) for each in [*train.group, *new.group]])
+
+
+def _weights(train: Data, new: Data) -> tuple[Floats, Floats] | tuple[None, None]:
+    """Both tables' weights, scaled to the training points' mean; None if all are equal."""
+    given = [data.weight for data in (train, new) if data.weight is not None]
+    every = np.concatenate([[], *given])
+    if not len(every) or every.min() == every.max() > 0:
+        return None, None
+    if train.weight is None or new.weight is None:
+        raise InputError(
+            f"The {'training' if train.weight is None else 'new'} points have no weights. Give "
+            f"{spell('weight')} for both tables: the same function of x, on the same scale."
+        )
+    if not train.weight.any():
+        raise InputError("Every training weight is 0, so no point is left to rank against.")
+    scale = train.weight.max() * (train.weight / train.weight.max()).mean()
+    return train.weight / scale, new.weight / scale
+
+
+def _peers(labels: Labels, lone: Any, weight: Any, limit: Any, options: Options) -> Peers:
+    sides = np.array(SIDES[options.tails])[:, None]
+    strangest = np.broadcast_to(lone, (len(sides), len(labels)))
+    if limit is None or options.limits == "model":
+        return Peers(labels, strangest, weight, limit)
+    # Towards its bound, a limit's own score is the strangest that it allows; the other way, any is.
+    open_ended = (limit != 0) & ((sides * limit < 0) | (options.tails == "symmetric"))
+    return Peers(labels, strangest | open_ended, weight)
+
+
+def _same_fields(train: Points, new: Points) -> tuple[Points, Points]:
+    """Fill an optional field with zeros where only the other table has it."""
+
+    def filled(own: Points, other: Points) -> Points:
+        return Points(
+            *(
+                np.zeros((len(own.y), *theirs.shape[1:]), theirs.dtype)
+                if mine is None and theirs is not None
+                else mine
+                for mine, theirs in zip(own, other, strict=True)
+            )
         )
 
-    def lanes(self, point: Index, z: NDArray[np.floating]) -> Points:
-        """These new points with these candidates for y."""
-        return self.new.take(point)._replace(y=z.astype(self.machine.dtype))
+    return filled(train, new), filled(new, train)
 
-    def peers(self, levels: Levels) -> Peers:
-        """The rule for ranking, padded as the training points are."""
-        labels = np.full(bucket(len(self.labels)), -1, np.int32)
-        labels[: len(self.labels)] = self.labels
-        return Peers(
-            labels, np.array(self.latent_regions), levels.needed(np.arange(len(labels) + 2))
-        )
+
+def _extrapolates(frame: Frame, train: Data, new: Data) -> NDArray[np.bool_]:
+    low, high = np.fmin.reduce(train.covariates), np.fmax.reduce(train.covariates)
+    beyond = np.maximum(low - new.covariates, new.covariates - high) > _FAR_OUTSIDE * (high - low)
+    return (beyond & ~frame.exact(new)).any(axis=1)

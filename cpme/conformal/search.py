@@ -12,20 +12,11 @@ from numpy.typing import NDArray
 
 from cpme.data import Floats
 from cpme.devices import Index
+from cpme.scores import Scan
 
 Gaps = Callable[[Index, Floats], Floats]  # (point, position) -> (lanes, sides, levels)
 
-_OUTWARD = {
-    "pooled": np.array([0.7, 1.4, 2.0, 2.7, 3.5, 5.0, 8.0, 20.0, 200.0, 1e6]),
-    "paper": np.r_[
-        np.sinh(np.r_[np.arange(1, 25) / 6, np.arange(9, 17) / 2]), np.logspace(4, 12, 9)
-    ],
-}
-# How much steeper than its neighbours a cell may be. The paper's score is not monotonic in the
-# residual, and jumps whenever a latent x changes region.
-_ROUGHNESS = {"pooled": 1.0, "paper": 5.0}
 _DIP_ROUNDS = 4
-TYPICAL_CANDIDATES = {"pooled": 30, "paper": 200}  # tried for one set, all told
 _FARTHEST_IN_FLOAT32 = 1e4  # farther out, rounding would hide the training points
 # Failed fits can open a hole a decade wide at an absurd y, so one far candidate cannot bound a set.
 _AS_IF_INFINITE = 5e9
@@ -41,9 +32,9 @@ class Crossings(NamedTuple):
     step: NDArray[np.int_]
 
 
-def scan_positions(score: str, dtype: np.dtype, resolution: int) -> Floats:
+def scan_positions(scan: Scan, dtype: np.dtype, resolution: int) -> Floats:
     """The first candidates, with each cell cut into `resolution` parts."""
-    outward = np.r_[0, _OUTWARD[score]]
+    outward = np.r_[0, scan.outward]
     if dtype == np.float32:
         outward = np.unique(np.minimum(outward, _FARTHEST_IN_FLOAT32))
     steps = np.arange(1, (len(outward) - 1) * resolution + 1) / resolution
@@ -110,17 +101,17 @@ def _refine(
 
 
 def find_crossings(
-    gaps: Gaps, points: Index, score: str, dtype: np.dtype, resolution: int
+    gaps: Gaps, points: Index, plan: Scan, dtype: np.dtype, resolution: int
 ) -> Crossings:
     """Every change of sign that the scan reveals. Beyond its ends, none is assumed."""
-    scan = scan_positions(score, dtype, resolution)
+    scan = scan_positions(plan, dtype, resolution)
     # Lanes at one position take about as many iterations, so they are batched together.
     point, position = np.tile(points, len(scan)), np.repeat(scan, len(points))
     gap = _carry_outward(gaps(point, position), scan)
     for remaining in reversed(range(_DIP_ROUNDS + 1)):
         order = np.lexsort((position, point))
         point, position, gap = point[order], position[order], gap[order]
-        (cells,) = np.nonzero(_dips(point, position, gap, _ROUGHNESS[score]))
+        (cells,) = np.nonzero(_dips(point, position, gap, plan.roughness))
         if not remaining or not len(cells):
             break
         extra = point[cells], _middle(position[cells], position[cells + 1])

@@ -1,17 +1,23 @@
 """Prediction sets: unions of closed intervals, possibly empty or unbounded."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cpme.data import Floats, as_floats
+from cpme.arrays import in_unit
+from cpme.conformal import quality
+from cpme.conformal.levels import Levels
+from cpme.conformal.notes import Circumstances, Note, words
+from cpme.data import Floats
 from cpme.devices import Index
 from cpme.errors import InputError
 from cpme.model import Model
+from cpme.options import Options
+from cpme.wording import either
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,19 +31,27 @@ class PredictionSets:
 
     Attributes:
         estimate: (n,) the mean fitted to the training points.
-        notes: for each set, what a reader should know about it in plain words, or "".
         region: (n,) the 0-based region of each observed x.
         confidence: as it was asked for.
         model: the model, with any learned knots filled in.
+        options: those that the sets were made with.
+        effective_size: (n,) how many training points each was ranked among; with weights,
+            (sum of weights)^2 / (sum of their squares).
     """
 
     estimate: Floats
-    notes: NDArray[np.object_]
     region: NDArray[np.int32]
     confidence: Any
     model: Model
+    options: Options
+    effective_size: Floats
     _owner: Index  # for each piece, in order: point * levels + level
     _ends: Floats  # (pieces, 2)
+    _codes: NDArray[np.int64]  # (n, levels)
+    _ranked: NDArray[np.int_]  # (n,) the fewest peers that a point had
+    _some_aside: bool = False
+    _unit: str | None = None
+    _worded: dict[str, Any] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return len(self.estimate)
@@ -52,6 +66,41 @@ class PredictionSets:
     @cached_property
     def _counts(self) -> NDArray[np.intp]:
         return np.bincount(self._owner, minlength=int(np.prod(self._shape)))
+
+    @cached_property
+    def codes(self) -> NDArray[np.object_]:
+        """For each set, a `Note` that flags whatever is unusual about it."""
+        distinct, which = np.unique(self._codes, return_inverse=True)
+        flags = np.fromiter((Note(int(code)) for code in distinct), object, len(distinct))
+        return flags[which].reshape(self._shape)
+
+    @property
+    def notes(self) -> NDArray[np.object_]:
+        """For each set, its codes in plain words, or ""."""
+        reader = either("python", "command")
+        if reader not in self._worded:
+            levels = Levels.of(self.confidence, self.options.tails)
+            point, level = np.nonzero(self._codes)
+            cases = zip(
+                self._codes[point, level].tolist(),
+                self._ranked[point].tolist(),
+                level.tolist(),
+                strict=True,
+            )
+
+            @cache
+            def text(code: int, ranked: int, level: int) -> str:
+                facts = self._some_aside, ranked, levels.fewest_peers(level)
+                return words(Note(code), Circumstances(self.model.scorer, self.options, *facts))
+
+            notes = np.full(self._codes.shape, "", object)
+            notes[point, level] = [text(*case) for case in cases]
+            self._worded[reader] = notes.reshape(self._shape)
+        return self._worded[reader]
+
+    def without(self, codes: Note) -> "PredictionSets":
+        """The same sets with some codes, and so their words, left out."""
+        return replace(self, _codes=self._codes & ~codes.value)
 
     def _hull(self, end: int, pick: np.ufunc) -> Floats:
         hull = np.full(len(self._counts), np.nan)
@@ -83,7 +132,7 @@ class PredictionSets:
         return [flat[start : start + levels] for start in range(0, len(flat), levels)]
 
     def _per_point(self, y: ArrayLike, most_axes: int) -> Floats:
-        values = as_floats(y, "y")
+        values = in_unit(y, self._unit, "y")
         if not values.ndim:
             return np.full(len(self), values)
         if len(values) != len(self) or values.ndim > most_axes:
@@ -105,12 +154,13 @@ class PredictionSets:
     def interval_score(self, y: ArrayLike) -> Floats:
         """The hull's width plus 2 / (1 - confidence) times the distance of y from it.
 
-        Lower is better. It is infinite for an unbounded set and for an empty one.
+        Lower is better. A one-sided set gets the quantile score of its bound. The score is
+        infinite for an unbounded set and for an empty one.
         """
         values = self._per_point(y, 1).reshape(-1, *[1] * np.ndim(self.confidence))
-        miss = np.maximum(self.lower - values, 0) + np.maximum(values - self.upper, 0)
-        score = self.width + 2 / (1 - np.asarray(self.confidence)) * miss
-        return np.where(np.isnan(self.lower), np.inf, score)
+        return quality.interval_score(
+            self.lower, self.upper, values, self.confidence, self.options.tails
+        )
 
     def transform(self, increasing: Callable[[Floats], Floats]) -> "PredictionSets":
         """The sets for a function of y, such as `lambda y: 10**y` after a fit in log10."""
@@ -120,7 +170,7 @@ class PredictionSets:
             raise InputError(
                 "transform needs a function that is defined and increasing on the sets."
             )
-        return replace(self, estimate=estimate, _ends=ends)
+        return replace(self, estimate=estimate, _ends=ends, _unit=None)
 
     def to_frame(self) -> "pd.DataFrame":
         """estimate, lower, upper, pieces (a count) and note, indexed by point.

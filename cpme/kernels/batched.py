@@ -4,39 +4,53 @@ Scoring and ranking are separate programs, whose arrays stay on the device in be
 change of tails, regions or confidence does not recompile the fit.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jaxtyping import Bool, Float, Int
 
-from cpme.kernels import pooled, ranks, scores
+from cpme.kernels import ranks, scores
 from cpme.kernels.design import Design
-from cpme.kernels.records import Points, Scores, Settings, Solution, Status, joined
+from cpme.kernels.ranks import Peers, Ranking
+from cpme.kernels.records import Forecast, Points, Scores, Settings, Solution, Status
 from cpme.kernels.rows import Rows
 
-# The gap only steers a root-finder. These bits give its sign and three digits.
-_GAP_BITS = 20
+# (design, train, new, settings, chunk) -> the n + 1 deleted scores, and perhaps their one fit
+Deleted = Callable[[Design, Points, Points, Settings, int], tuple[Scores, Solution | None]]
 
 
-class Peers(NamedTuple):
-    """Which training points each new point is ranked among."""
+class Rule(NamedTuple):
+    """How new points are ranked: among whom, and how many of them must be as strange."""
 
-    labels: Any  # (n,) those with the new point's label; -1 is ranked with nobody
-    same_region: Any  # bool: and only those to which the score gives the new point's region
-    needed: Any  # (n + 2, levels) for each size of ranking, the peers that must be as strange
+    peers: Peers
+    keep: Bool[Any, " n"]  # False for padding
+    same_region: Bool[Any, ""]  # only those to which the score gives the new point's region
+    needed: Int[Any, "sizes levels"]  # for each size of ranking, if points count whole
+    rates: Float[Any, " levels"]  # the miss rate on one side
+
+
+class Standing(NamedTuple):
+    """A new point's place in a `Rule`. Under `vmap` each field gains an axis of lanes."""
+
+    label: Int[Any, ""]
+    weight: Float[Any, ""] | None = None
+    hidden: Int[Any, " h"] | None = None  # training rows that do not exist for it, or -1
 
 
 class Tally(NamedTuple):
     """The outcome of ranking each lane."""
 
-    strangers: Any  # points at least as strange as the new one, itself included
-    size: Any  # points in the ranking, the new one included
-    gap: Any  # (sides, levels) continuous in the candidate y; not negative inside the set
-    failed: Any  # fits that failed
-    unconverged: Any  # fits that reached max_iter
-    own_failed: Any  # whether the new point's own score is undefined
+    others: Float[Any, " lanes"]  # the weight of the training points that are at least as strange
+    total: Float[Any, " lanes"]  # the weight of all those ranked
+    size: Int[Any, " lanes"]  # their number
+    gap: Float[Any, "lanes sides levels"]  # continuous in the candidate; not negative in the set
+    failed: Int[Any, " lanes"]  # fits that failed
+    unconverged: Int[Any, " lanes"]  # fits that reached max_iter
+    own_failed: Bool[Any, " lanes"]  # whether the new point's own score is undefined
 
 
 fit = jax.jit(scores.fit)
@@ -45,83 +59,113 @@ score = jax.jit(scores.score)
 
 
 @jax.jit
-def intrinsic_variance(design: Design, solution: Solution, points: Points) -> Array:
-    """The pooled fit's intrinsic variance at these points."""
-    return pooled.variances(solution, Rows.of(design, points))[0]
+def intrinsic_variance(
+    design: Design, solution: Solution, points: Points, settings: Settings
+) -> Array:
+    """The fit's intrinsic variance at these points."""
+    return settings.scorer.intrinsic_variance(solution, Rows.of(design, points))
 
 
-@partial(jax.jit, static_argnames=("method", "chunk"))
+@partial(jax.jit, static_argnames=("deleted", "chunk"))
 def candidates(
-    design: Design, train: Points, lanes: Points, settings: Settings, method: str, chunk: int
-) -> Scores:
-    """(lanes, n + 1): the deleted scores of the training points and then of the lane's point."""
+    design: Design,
+    train: Points,
+    lanes: Points,
+    hidden: Int[Array, "lanes h"] | None,
+    settings: Settings,
+    deleted: Deleted,
+    chunk: int,
+) -> tuple[Scores, Forecast | None]:
+    """(lanes, n + 1): the deleted scores of the training points and then of the lane's point.
 
-    def lane(point: Points) -> Scores:
+    If one fit gives them all, also what that fit says of the lane's point.
+    """
+
+    def lane(point: Points, hide: Array | None) -> tuple[Scores, Forecast | None]:
         new = point.take(None)
-        if method == "leverage":
-            return scores.leverage_scores(design, train, new, settings)
-        return scores.refit_scores(design, joined([train, new]), settings, chunk)
+        scored, solution = deleted(design, train.hiding(hide), new, settings, chunk)
+        if solution is None:
+            return scores.checked(scored), None
+        said = scores.forecast(design, solution, new, settings)
+        return scores.checked(scored), Forecast(*(field[0] for field in said))
 
-    return lax.map(lane, lanes) if len(lanes.y) == 1 else jax.vmap(lane)(lanes)
+    if len(lanes.y) == 1:
+        return lax.map(lambda one: lane(*one), (lanes, hidden))
+    return jax.vmap(lane)(lanes, hidden)
 
 
-def _tally(
-    reference: Scores, new: Scores, label: Array, peers: Peers, keep: Array, tails: str
-) -> Tally:
-    among = (peers.labels == label) & (~peers.same_region | (reference.region == new.region))
-    margin = ranks.margins(reference.signed, new.signed, among, tails)
-    size = among.sum(dtype=jnp.int32) + 1
-    gap = ranks.kth_largest(margin.astype(jnp.float32), peers.needed[size], _GAP_BITS)
+def _needed(ranking: Ranking, standing: Standing, rule: Rule) -> Float[Array, " levels"]:
+    if rule.peers.weight is None and rule.peers.limit is None:
+        return rule.needed[ranking.total + 1]
+    own = 1 if standing.weight is None else standing.weight
+    return ranks.weight_needed(rule.rates, ranking.total, own)
+
+
+def _tally(reference: Scores, new: Scores, standing: Standing, rule: Rule, tails: str) -> Tally:
+    keep = rule.keep
+    if standing.hidden is not None:
+        keep &= (jnp.arange(len(keep)) != standing.hidden[:, None]).all(axis=0)
+    among = keep & (rule.peers.labels == standing.label)
+    among &= ~rule.same_region | (reference.region == new.region)
+    ranking = Ranking.of(reference.signed, among, rule.peers, tails)
+    cutoff = ranks.cutoffs(new.signed, ranking.sides)
     failed, unconverged = (
         (keep & (reference.status == status)).sum(dtype=jnp.int32)
         for status in (Status.FAILED, Status.MAX_ITER)
     )
-    own_failed = (new.status == Status.FAILED).all()
-    return Tally(ranks.strangers(margin), size, gap, failed, unconverged, own_failed)
+    return Tally(
+        ranking.as_strange(cutoff),
+        ranking.total,
+        among.sum(dtype=jnp.int32),
+        ranking.gap(cutoff, _needed(ranking, standing, rule)),
+        failed,
+        unconverged,
+        (new.status == Status.FAILED).all(),
+    )
 
 
 @partial(jax.jit, static_argnames="tails")
-def tally(scored: Scores, labels: Array, peers: Peers, keep: Array, tails: str) -> Tally:
+def tally(scored: Scores, standings: Standing, rule: Rule, tails: str) -> Tally:
     """Rank the output of `candidates`."""
 
-    def lane(row: Scores, label: Array) -> Tally:
+    def lane(row: Scores, standing: Standing) -> Tally:
         reference, new = Scores(*(f[:-1] for f in row)), Scores(*(f[-1:] for f in row))
-        return _tally(reference, new, label, peers, keep, tails)
+        return _tally(reference, new, standing, rule, tails)
 
-    return jax.vmap(lane)(scored, labels)
+    return jax.vmap(lane)(scored, standings)
 
 
-@partial(jax.jit, static_argnames=("method", "chunk", "tails", "together"))
+@partial(jax.jit, static_argnames=("deleted", "chunk", "tails", "together"))
 def replicates(
-    designs: Design,
-    trains: Points,
-    news: Points,
+    stacked: tuple[Design, Points, Points, Standing, Rule],
     settings: Settings,
-    method: str,
+    deleted: Deleted,
     chunk: int,
     tails: str,
-    together: bool,
+    together: tuple[bool, bool],
 ) -> tuple[Tally, Tally, Array]:
-    """For a batch of data sets: the marginal tally, the region-wise one, and the regions."""
+    """For a batch of data sets: the marginal tally, the region-wise one, and the regions.
 
-    def replicate(design: Design, train: Points, new: Points) -> tuple[Tally, Tally, Array]:
-        run = partial(candidates, design, train, settings=settings, method=method, chunk=chunk)
-        if together or method == "leverage":
+    `together` says whether to vectorise over the data sets, and over the new points of one.
+    """
+
+    def replicate(one: tuple) -> tuple[Tally, Tally, Array]:
+        design, train, new, standings, rule = one
+
+        def run(lanes: Points) -> Scores:
+            return candidates(design, train, lanes, None, settings, deleted, chunk)[0]
+
+        if together[1]:
             scored = run(new)
         else:
-            scored = lax.map(lambda one: Scores(*(f[0] for f in run(one.take(None)))), new)
-        labels, needed = jnp.where(train.keep, 0, -1), jnp.zeros((len(train.y) + 2, 0), jnp.int32)
+            scored = lax.map(lambda point: Scores(*(f[0] for f in run(point.take(None)))), new)
         marginal, regional = (
-            tally(
-                scored, jnp.zeros_like(new.y, int), Peers(labels, same, needed), train.keep, tails
-            )
-            for same in (jnp.array(False), jnp.array(True))
+            tally(scored, standings, rule._replace(same_region=jnp.array(same)), tails)
+            for same in (False, True)
         )
         return marginal, regional, scored.region[:, -1]
 
-    if together:
-        return jax.vmap(replicate)(designs, trains, news)
-    return lax.map(lambda one: replicate(*one), (designs, trains, news))
+    return jax.vmap(replicate)(stacked) if together[0] else lax.map(replicate, stacked)
 
 
 @jax.jit
@@ -134,47 +178,54 @@ def leave_one_out(
 
 
 @partial(jax.jit, static_argnames="tails")
-def jackknife_tally(
+def paired_tally(
     design: Design,
-    left_out: tuple[Solution, Scores],
+    held_out: tuple[Solution, Scores],
     lanes: Points,
-    labels: Array,
-    peers: Peers,
+    standings: Standing,
+    rule: Rule,
     settings: Settings,
     tails: str,
 ) -> Tally:
-    """Compare each training point with the lane's, under the fit that saw neither."""
-    solutions, reference = left_out
+    """Compare each training point with the lane's, under a fit that saw neither.
 
-    def lane(point: Points, label: Array) -> Tally:
+    `held_out` has the training scores, and a fit for each of them or one for all.
+    """
+    solutions, reference = held_out
+
+    def lane(point: Points, standing: Standing) -> Tally:
         each = jax.vmap(lambda solution: scores.score(design, solution, point.take(None), settings))
         new = Scores(*(field[:, 0] for field in each(solutions)))
-        return _tally(reference, new, label, peers, peers.labels >= 0, tails)
+        return _tally(reference, new, standing, rule._replace(keep=rule.peers.labels >= 0), tails)
 
-    return jax.vmap(lane)(lanes, labels)
+    return jax.vmap(lane)(lanes, standings)
 
 
 @partial(jax.jit, static_argnames="tails")
-def jackknife_ends(
+def paired_ends(
     design: Design,
-    left_out: tuple[Solution, Scores],
+    held_out: tuple[Solution, Scores],
     lanes: Points,
-    labels: Array,
-    peers: Peers,
+    standings: Standing,
+    rule: Rule,
     settings: Settings,
     tails: str,
-) -> Array:
-    """(lanes, sides, levels): the ends in closed form, for a score that is linear in y."""
-    solutions, reference = left_out
-    sides = jnp.array(ranks.SIDES[tails], lanes.y.dtype)[:, None]
-    reach = ranks.loosened(ranks.references(reference.signed, tails))
+) -> Float[Array, "lanes sides levels"]:
+    """The ends of `paired_tally`'s sets in closed form, for a score that is linear in y."""
+    solutions, reference = held_out
 
-    def lane(point: Points, label: Array) -> Array:
+    def lane(point: Points, standing: Standing) -> Array:
         each = jax.vmap(lambda one: scores.forecast(design, one, point.take(None), settings))
-        mean, spread = (field[:, 0] for field in each(solutions))
-        ends = jnp.where(jnp.isnan(reference.signed), jnp.inf, sides * mean + reach * spread)
-        among = peers.labels == label
-        needed = peers.needed[among.sum() + 1]
-        return sides * ranks.kth_largest(jnp.where(among, ends, -jnp.inf), needed)
+        mean, spread, _ = (field[:, 0] for field in each(solutions))
+        among = rule.peers.labels == standing.label
+        ranking = Ranking.of(reference.signed, among, rule.peers, tails)
+        sides = ranking.sides[:, None]
+        ends = sides * mean + ranks.with_slack(ranking.references) * spread
+        ends = jnp.where(jnp.isnan(reference.signed), jnp.inf, ends)
 
-    return jax.vmap(lane)(lanes, labels)
+        def cutoff_at(end: Array) -> Array:
+            return (end - (sides * mean)[:, None]) / spread
+
+        return sides * ranking.highest(ends, cutoff_at, _needed(ranking, standing, rule))
+
+    return jax.vmap(lane)(lanes, standings)

@@ -19,7 +19,7 @@ from cpme.kernels.rows import Rows
 UNUSED = 2.0
 STEPS = 120
 _FIRST_RATE, _LAST_RATE = 0.05, 1e-4
-_SETTINGS = Settings("pooled", max_iter=25)
+_SETTINGS = Settings("pooled", tol=1e-4, max_iter=25)
 
 
 def fewest_points(degree: int) -> int:

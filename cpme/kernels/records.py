@@ -1,12 +1,17 @@
 """The records that the kernels take and return."""
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, field, fields, is_dataclass
 from enum import IntEnum
 from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
+from jaxtyping import Float, Int
+
+from cpme.names import score_object
 
 
 class Status(IntEnum):
@@ -18,19 +23,22 @@ class Status(IntEnum):
 
 
 class Points(NamedTuple):
-    """Observations as the kernels see them. Build them with `Points.of`.
+    """Observations as the kernels see them, in NumPy or JAX arrays. Build them with `Points.of`.
 
-    The part of the y error that is correlated with the x errors is held in `tilt`:
-    y error = tilt . (x errors) + an independent remainder of variance `w`.
+    q and w are the paper's sigma_q^2 and sigma_w^2 (its equation 2). The part of the y error
+    that is correlated with the x errors is held in `tilt`, the coefficients of its regression on
+    them: y error = tilt . (x errors) + an independent remainder of variance `w`.
     """
 
-    x: Any  # (n, d)
-    y: Any  # (n,)
-    q: Any  # (n, d) x error variances: the midpoints of their bounds
-    w: Any  # (n,) y error variance: the midpoint of its bounds
-    w_low: Any  # (n,) its lower bound
-    tilt: Any  # (n, d), or None for independent errors
+    x: Float[Any, "n d"]
+    y: Float[Any, " n"]
+    q: Float[Any, "n d"]  # x error variances: the midpoints of their bounds
+    w: Float[Any, " n"]  # y error variance: the midpoint of its bounds
+    w_low: Float[Any, " n"]  # its lower bound
+    tilt: Float[Any, "n d"] | None  # None for independent errors
     keep: Any  # (n,) bool: False for a row that no fit may see, such as padding
+    limit: Int[Any, " n"] | None = None  # +1 where y is an upper limit, -1 a lower one
+    no_bar: Float[Any, "n d+1"] | None = None  # 1 where the bar of an x, or of y, is missing
 
     @classmethod
     def of(cls, x: Any, y: Any, x_err: Any = 0.0, y_err: Any = 0.0) -> "Points":
@@ -45,61 +53,94 @@ class Points(NamedTuple):
         """The rows that `index` selects; `None` turns one point into a table of one row."""
         return jax.tree.map(lambda field: field[index], self)
 
+    def hiding(self, rows: Int[Array, " k"] | None) -> "Points":
+        """The same points with some rows, by number, hidden from fits. -1 hides none."""
+        if rows is None:
+            return self
+        return self._replace(keep=self.keep & (jnp.arange(len(self.y)) != rows[:, None]).all(0))
 
-DEFAULT_TOL = {"pooled": 1e-4, "paper": 1e-2}
+
+def _fingerprint(value: Any) -> Any:
+    """Something hashable that is equal for equal settings of a score."""
+    if isinstance(value, np.ndarray | Array):
+        return value.shape, np.asarray(value).tobytes()
+    if isinstance(value, dict):
+        return tuple((name, _fingerprint(each)) for name, each in value.items())
+    return tuple(map(_fingerprint, value)) if isinstance(value, list | tuple | set) else value
 
 
 @jax.tree_util.register_static
 @dataclass(frozen=True)
 class Settings:
-    """Which score to use and when its fit stops. Static under `jit`."""
+    """Which score to use, by name or as an object, and when its fit stops. Static under `jit`.
 
-    score: str = "pooled"
+    `scorer` is the score as an object: a copy, so that compiled code cannot go stale.
+    """
+
+    score: Any = field(default="pooled", compare=False)
     tol: float | None = None
     max_iter: int | None = None
+    scorer: Any = field(init=False, repr=False, compare=False)
+    _key: Any = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        scorer = copy(score_object(self.score))
+        own = (
+            {f.name: getattr(scorer, f.name) for f in fields(scorer)}
+            if is_dataclass(scorer)
+            else {}
+        )
+        object.__setattr__(self, "scorer", scorer)
+        object.__setattr__(self, "_key", (type(scorer), _fingerprint(vars(scorer) | own)))
 
     @property
     def tolerance(self) -> float:
         """`tol`, or the score's default."""
-        return DEFAULT_TOL[self.score] if self.tol is None else self.tol
+        return self.scorer.tolerance if self.tol is None else self.tol
 
     @property
     def most_iterations(self) -> int:
-        """`max_iter`, or the default.
-
-        At its default tolerance a pooled fit takes about five iterations. Only an absurd
-        candidate needs many more, and it would hold up its whole batch.
-        """
-        return self.max_iter or (30 if self.score == "pooled" and self.tol is None else 100)
+        """`max_iter`, or the score's default."""
+        return self.max_iter or self.scorer.max_iter
 
 
 class Scatter(NamedTuple):
     """The variance model of a pooled fit."""
 
-    tau: Array  # (m,) log variance = tau . ramps, before `trust` multiplies it
-    trust: Array  # the learned factor on the whole variance, and so on the quoted errors
-    low: Array  # (m,) the range of each ramp in the fitted rows; flat beyond it
-    high: Array
-    q_limit: Array  # (d,) no x error variance counts for more than this
+    tau: Float[Array, " m"]  # log variance = tau . ramps, before `trust` multiplies it
+    trust: Float[Array, ""]  # the learned factor on the whole variance, and so on the quoted errors
+    low: Float[Array, " m"]  # the range of each ramp in the fitted rows; flat beyond it
+    high: Float[Array, " m"]
+    q_limit: Float[Array, " d"]  # no x error variance counts for more than this
+    typical_w: Any = 0.0  # the y error variance of a limit that has no bar
+    mean_ramps: Any = None  # where the scatter is typical
 
 
 class Solution(NamedTuple):
     """One fit. `beta` multiplies the features of the `Design` that it was fitted with."""
 
-    beta: Array  # (p,)
-    covariance: Array  # (p, p) inverse of the weighted normal matrix
-    floor: Array  # the smallest variance that the fit tells from zero
-    scatter: Scatter | None  # None for the paper's score
-    iterations: Array
-    status: Array  # a `Status`
+    beta: Float[Array, " p"]
+    covariance: Any = None  # (p, p) inverse of the weighted normal matrix
+    floor: Any = None  # the smallest variance that the fit tells from zero
+    scatter: Any = None  # whatever else the score has fitted: a `Scatter` for the pooled one
+    iterations: Any = 0
+    status: Any = Status.CONVERGED
 
 
 class Scores(NamedTuple):
-    """Signed scores, (y - mean) / sqrt(eta), whose squares are the nonconformity scores."""
+    """Signed scores, (y - mean) / sqrt(eta), whose squares are the paper's equation 4."""
 
-    signed: Array  # (n,) NaN where the point's deleted fit failed
-    region: Array  # (n,) as the score assigns it
-    status: Array  # (n,) of each point's deleted fit
+    signed: Float[Array, " n"]  # NaN where the point's deleted fit failed
+    region: Int[Array, " n"]  # as the score assigns it
+    status: Int[Array, " n"]  # of each point's deleted fit
+
+
+class Forecast(NamedTuple):
+    """What a fit says of points that it has not seen."""
+
+    mean: Float[Any, " n"]
+    spread: Float[Any, " n"]  # the scale in y on which a point's score varies
+    status: Int[Any, " n"]  # of the fit
 
 
 Record = TypeVar("Record", Points, Scores)

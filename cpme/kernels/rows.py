@@ -14,7 +14,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from cpme.kernels.design import Design
-from cpme.kernels.linalg import Columns, dot, negligible
+from cpme.kernels.linalg import Columns, dot, invert, negligible
 from cpme.kernels.records import Points
 
 _TILE = 512  # rows; every long padded length is a multiple
@@ -27,22 +27,28 @@ class Rows(NamedTuple):
     points: Points
     features: Columns  # (n, p)
     slopes: tuple[Columns, ...]  # for each covariate, (n, p)
-    ramps: Columns  # (n, m): 1, then for each covariate and region, x clipped to that region
+    ramps: Columns  # (n, m): what the log scatter is linear in; the design's, then `no_bar`
 
     @classmethod
     def of(cls, design: Design, points: Points, shared: bool = False) -> "Rows":
         """`shared` prepares the block for a batch of fits."""
+        ramps = design.ramps(points.x)
+        if points.no_bar is not None:
+            ramps = jnp.concatenate([ramps, points.no_bar], axis=1)
         return cls(
             points,
             Columns.of(design.features(points.x), shared),
             tuple(Columns.of(slope, shared) for slope in design.slopes(points.x, points.q)),
-            Columns.of(design.ramps(points.x), shared),
+            Columns.of(ramps, shared),
         )
 
     def without(self, index: Array) -> "Rows":
         """The same block with one row hidden from the fit."""
-        keep = self.points.keep & (jnp.arange(len(self.points.y)) != index)
-        return self._replace(points=self.points._replace(keep=keep))
+        return self._replace(points=self.points.hiding(jnp.atleast_1d(index)))
+
+    def mean(self, values: Array) -> Array:
+        """The mean of one value for each row, over the rows that the fit may see."""
+        return self.kept(values).sum() / self.kept(1).sum()
 
     def kept(self, values: Any) -> Array:
         """`values`, with zero for the hidden rows."""
@@ -57,6 +63,12 @@ class Rows(NamedTuple):
             return self.features.gram(weights), self.features.sums(weights * self.points.y)
         products = self.features.values * self.points.y[:, None]
         return self.features.gram(weights), dot(weights, products)
+
+    def least_squares(self, weights: Any = 1.0) -> Array:
+        """The beta of weighted least squares on the kept rows; NaN if they do not determine it."""
+        matrix, target = self.normal_equations(self.kept(weights))
+        inverse, full_rank = invert(matrix)
+        return jnp.where(full_rank, dot(inverse, target), jnp.nan)
 
     def x_variance(self, beta: Array, q: Array) -> Array:
         """The variance that x errors of variance `q` (n, d) add to a residual."""

@@ -1,22 +1,16 @@
-"""Fits and deleted scores, for either score."""
-
-from types import ModuleType
+"""Fits and deleted scores, for any score. Each hands over to the `Score` in its settings."""
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from cpme.kernels import paper, pooled
 from cpme.kernels.design import Design
-from cpme.kernels.records import Points, Scores, Settings, Solution, Status
+from cpme.kernels.linalg import determined, invert
+from cpme.kernels.records import Forecast, Points, Scores, Settings, Solution, Status
 from cpme.kernels.rows import Rows
 
 
-def _kind(settings: Settings) -> ModuleType:
-    return {"pooled": pooled, "paper": paper}[settings.score]
-
-
-def _checked(scores: Scores) -> Scores:
+def checked(scores: Scores) -> Scores:
     """Make a failed status and a NaN score always go together."""
     failed = (scores.status == Status.FAILED) | ~jnp.isfinite(scores.signed)
     status = jnp.where(failed, Status.FAILED, scores.status).astype(jnp.int32)
@@ -25,27 +19,24 @@ def _checked(scores: Scores) -> Scores:
 
 def fit(design: Design, points: Points, settings: Settings) -> Solution:
     """Fit the model to the kept points."""
-    return _kind(settings).fit(design, Rows.of(design, points), settings)
+    solution = settings.scorer.fit(design, Rows.of(design, points), settings)
+    return solution._replace(
+        status=jnp.where(jnp.isfinite(solution.beta).all(), solution.status, Status.FAILED)
+    )
 
 
-def forecast(
-    design: Design, solution: Solution, points: Points, settings: Settings
-) -> tuple[Array, Array]:
+def forecast(design: Design, solution: Solution, points: Points, settings: Settings) -> Forecast:
     """The fitted mean at unseen points, and the scale in y on which their scores vary."""
     rows = Rows.of(design, points)
-    return rows.features.times(solution.beta), _kind(settings).spread(solution, rows)
+    mean, spread = rows.features.times(solution.beta), settings.scorer.spread(solution, rows)
+    status = jnp.full(mean.shape, solution.status, jnp.int32)
+    return Forecast(mean, jnp.broadcast_to(spread, mean.shape), status)
 
 
 def score(design: Design, solution: Solution, points: Points, settings: Settings) -> Scores:
     """Score points that `solution` has not seen."""
-    signed, region = _kind(settings).score(design, solution, Rows.of(design, points))
-    return _checked(Scores(signed, region, solution.status))
-
-
-def deleted_fits(design: Design, points: Points, index: Array, settings: Settings) -> Solution:
-    """One fit without each row in `index`, as masks over the same arrays."""
-    rows = Rows.of(design, points, shared=True)
-    return jax.vmap(lambda i: _kind(settings).fit(design, rows.without(i), settings))(index)
+    signed, region = settings.scorer.score(design, solution, Rows.of(design, points))
+    return checked(Scores(signed, region, solution.status))
 
 
 def score_each(design: Design, solutions: Solution, points: Points, settings: Settings) -> Scores:
@@ -54,17 +45,24 @@ def score_each(design: Design, solutions: Solution, points: Points, settings: Se
     return jax.tree.map(lambda field: field[:, 0], one(solutions, points))
 
 
+def deleted_fits(design: Design, points: Points, index: Array, settings: Settings) -> Solution:
+    """One fit without each row in `index`, as masks over the same arrays."""
+    return settings.scorer.deleted_fits(design, Rows.of(design, points, True), index, settings)
+
+
 def refit_scores(design: Design, points: Points, settings: Settings, chunk: int = 64) -> Scores:
-    """Score each point with a fit to all the others, `chunk` fits at a time."""
-    n = len(points.y)
+    """Score each point with a fit to all the others, `chunk` fits at a time.
+
+    Whether the others determine that fit is judged by the point's leverage, which, unlike the
+    pivots of the fit's equations, does not depend on how the features are combined.
+    """
     rows = Rows.of(design, points, shared=True)
-    rounds = -(-n // chunk)
-    index = jnp.arange(rounds * -(-n // rounds)).reshape(rounds, -1)
-    fits = jax.vmap(lambda i: _kind(settings).fit(design, rows.without(i), settings))
-    solutions = jax.tree.map(
-        lambda a: a.reshape(index.size, *a.shape[2:])[:n], lax.map(fits, index)
-    )
-    return score_each(design, solutions, points, settings)
+    scores = settings.scorer.refit_scores(design, rows, settings, chunk)
+    gram = rows.features.gram(rows.kept(1))
+    penalty = design.penalty(gram)
+    leverage = rows.features.quadratic(invert(gram if penalty is None else gram + penalty)[0])
+    alone = points.keep & ~determined(1 - leverage)
+    return checked(scores._replace(status=jnp.where(alone, Status.FAILED, scores.status)))
 
 
 def leverage_scores(design: Design, train: Points, new: Points, settings: Settings) -> Scores:
@@ -72,4 +70,4 @@ def leverage_scores(design: Design, train: Points, new: Points, settings: Settin
 
     Under `vmap` over `new`, the pooled score computes the training features once for the batch.
     """
-    return _checked(_kind(settings).leverage_scores(design, train, new, settings))
+    return checked(settings.scorer.leverage_scores(design, train, new, settings))

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from cpme.conformal.search import find_crossings, intersect
+from cpme.scores import Paper
 
 
 def pieces_without(low, high, resolution):
@@ -13,7 +14,7 @@ def pieces_without(low, high, resolution):
         rejected = (low < np.abs(position)) & (np.abs(position) < high)
         return np.where(rejected, -1.0, 1.0)[:, None, None]
 
-    crossings = find_crossings(gaps, np.arange(1), "paper", np.dtype(float), resolution)
+    crossings = find_crossings(gaps, np.arange(1), Paper.scan, np.dtype(float), resolution)
     return intersect(crossings, sides=1, levels=1)[1]
 
 

@@ -56,14 +56,14 @@ def test_the_search_finds_pieces_and_a_hole_between_its_candidates():
         hole = np.abs(z - 1.05) - 0.1
         return np.where(point == 0, np.minimum(hole, 3 - z), -1.0)[:, None, None]
 
-    crossings = search.find_crossings(gaps, np.arange(2), "pooled", np.dtype(float), 1)
+    crossings = search.find_crossings(gaps, np.arange(2), POOLED.scorer.scan, np.dtype(float), 1)
     owner, pieces = search.intersect(crossings, 1, 1)
     assert owner.tolist() == [0, 0]
     assert_allclose(pieces, [[-np.inf, 0.95], [1.15, 3]], atol=1e-5)
 
 
 def test_a_finer_scan_keeps_the_coarse_candidates():
-    coarse, fine = (search.scan_positions("paper", np.dtype(float), r) for r in (1, 3))
+    coarse, fine = (search.scan_positions(PAPER.scorer.scan, np.dtype(float), r) for r in (1, 3))
     assert_allclose(fine[::3], coarse)
 
 

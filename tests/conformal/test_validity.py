@@ -11,10 +11,9 @@ import pytest
 
 import cpme
 from cpme.conformal.levels import Levels
-from cpme.conformal.methods import Full
-from cpme.conformal.problem import Problem
-from cpme.devices import Machine
-from cpme.kernels import batched
+from cpme.conformal.methods import chosen
+from cpme.conformal.planning import plan
+from cpme.options import Options
 from tests.samples import KNOTS, sample, two_covariates
 
 # A fit that fails or cycles is reported, and must leave validity alone.
@@ -38,14 +37,11 @@ def in_turn(model, data, **options):
 def regions(model, data, method):
     if data.group is not None:
         return data.group
-    method = Full(
-        Problem.of(model, data[:-1], data[-1], method, True, "upper", 0, Machine.of()), Levels()
-    )
+    (problem,) = plan(model, data[:-1], data[-1], Options(method=method, by_region=True))
+    method = chosen(model, method)(problem, Levels())
     with jax.enable_x64(True):
-        lanes = method.problem.new.take(np.zeros(method.width, int))
-        scored = batched.candidates(
-            method.design, method.train, lanes, method.settings, method.problem.method, method.fits
-        )
+        lanes = problem.lanes(np.zeros(method.width, int), problem.new.y.repeat(method.width))
+        scored, _ = method.scores(*lanes)
     return np.asarray(scored.region)[0, np.r_[: len(data) - 1, -1]]
 
 

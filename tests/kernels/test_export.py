@@ -9,39 +9,47 @@ import pytest
 
 import cpme
 from cpme.conformal.levels import Levels
-from cpme.conformal.problem import Problem
-from cpme.devices import Machine
+from cpme.conformal.methods import Leverage, Refit
+from cpme.conformal.planning import plan
+from cpme.devices import Executor
 from cpme.frame import padded
 from cpme.kernels import batched, knots
+from cpme.kernels.pooled import local
 from cpme.model import settings_for
+from cpme.options import Options
 from tests.samples import KNOTS, PAPER, POOLED, sample, two_covariates
 
 
 def programs(model, data, precision):
-    machine = Machine.of(precision=precision)
-    problem = Problem.of(model, data[4:], data[:4], None, False, "equal", 0, machine)
-    design, train = machine.cast((problem.frame.design, padded(problem.train)))
-    lanes, labels, peers = problem.new, problem.new_labels, problem.peers(Levels.of(0.9, "equal"))
+    problem = plan(model, data[4:], data[:4], Options(tails="equal"))[0]
+    arrays = problem.design, padded(problem.train), problem.rule(Levels.of(0.9, "equal"))
+    cast = Executor.of(precision=precision).cast
+    design, train, rule, lanes, standings = cast((*arrays, problem.new, problem.standings))
     settings = settings_for(model)
-    solution = jax.eval_shape(batched.fit, design, train, settings)
-    index = np.arange(len(train.y))
-    left_out = jax.eval_shape(batched.leave_one_out, design, train, index, settings)
-    scored = batched.candidates.eval_shape(design, train, lanes, settings, "leverage", 8)
-    stacked = jax.tree.map(lambda a: np.stack([a, a]), (design, train, lanes))
-    jackknife = design, left_out, lanes, labels, peers, settings, "equal"
     yield batched.fit, (design, train, settings)
+    solution = jax.eval_shape(batched.fit, design, train, settings)
     yield batched.forecast, (design, solution, lanes, settings)
     yield batched.score, (design, solution, lanes, settings)
-    yield batched.candidates, (design, train, lanes, settings, "leverage", 8)
-    yield batched.candidates, (design, train, lanes, settings, "refit", 8)
-    yield batched.tally, (scored, labels, peers, train.keep, "equal")
-    yield batched.replicates, (*stacked, settings, "refit", 8, "equal", True)
-    yield batched.leave_one_out, (design, train, index, settings)
-    yield batched.jackknife_tally, jackknife
+    for method in (Leverage, Refit):
+        arguments = design, train, lanes, None, settings, method.deleted, 8
+        yield batched.candidates, arguments
+    scored, _ = batched.candidates.eval_shape(*arguments)
+    yield batched.tally, (scored, standings, rule, "equal")
+    stacked = jax.tree.map(lambda a: np.stack([a, a]), (design, train, lanes, standings, rule))
+    yield batched.replicates, (stacked, settings, Refit.deleted, 8, "equal", (True, True))
+    arguments = design, train, np.arange(len(train.y)), settings
+    yield batched.leave_one_out, arguments
+    held_out = jax.eval_shape(batched.leave_one_out, *arguments)
+    paired = design, held_out, lanes, standings, rule, settings, "equal"
+    yield batched.paired_tally, paired
     if model.score == "pooled":
-        yield batched.jackknife_ends, jackknife
-        yield batched.intrinsic_variance, (design, solution, lanes)
+        yield batched.paired_ends, paired
+        yield batched.intrinsic_variance, (design, solution, lanes, settings)
         yield knots.descend, (np.zeros(2, precision), train, np.int32(5), 1)
+        yield local.anchor, (design, train, solution)
+        anchor, _ = local.anchor.eval_shape(design, train, solution)
+        questions = local.Question(lanes, standings.label, lanes.y, standings.label, None)
+        yield local.ends, (design, train, anchor, rule.peers, questions, "equal", False)
 
 
 def assert_lowers(program, arguments, precision):

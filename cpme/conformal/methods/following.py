@@ -1,0 +1,162 @@
+"""Sets from the training fit, by a score's local solver, wherever its error can be vouched for.
+
+Each end is put a little on the outer side of the solver's, so the set contains the direct one and
+exceeds it by at most 0.001 of the point's spread. Any other point is left to the direct search.
+"""
+
+from typing import Any
+
+import jax
+import numpy as np
+from numpy.typing import NDArray
+
+from cpme.conformal.methods.full import Full
+from cpme.data import Floats
+from cpme.devices import Index, Progress
+from cpme.kernels import ranks
+
+_MARGIN = 4.5e-4  # in units of the spread
+_MOST_LEVERAGE = 0.9
+_MOST_MOVED = 4.0  # standard errors; farther off, a cold start might find another root
+_PROBED_LEVERAGE = 0.2
+_NEAREST_PROBE = 5.0
+# In a table longer than this, only _ACTIVE rows are passed over: the _SENSITIVE whose scores move
+# most, and then those nearest to the deciding score.
+_LONG, _ACTIVE, _SENSITIVE = 2048, 384, 96
+_EXPANSION_ERROR = 1.5e-4
+_SAFETY = 1.25
+
+
+def followed_ends(method: Full, progress: Progress | None) -> Floats:
+    """(new points, sides, levels): the ends, or NaN where the direct search must find them."""
+    follower = _Follower(method)
+    todo = np.argsort(method.problem.new_remoteness[follower.point], kind="stable")
+    if follower.anchor.usable:
+        if follower.can_expand:
+            todo = follower.by_expansion(todo, progress)
+        follower.over_all_rows(todo, progress)
+        follower.probe()
+    return follower.z.reshape(follower.shape)
+
+
+class _Follower:
+    """Every (point, side, level) is one question to the solver."""
+
+    def __init__(self, method: Full) -> None:
+        self.method, self.problem, self.executor = method, method.problem, method.executor
+        self.solver, problem = method.score.local_solver, method.problem
+        self.sides = np.array(ranks.SIDES[problem.tails], float)
+        self.shape = len(problem), len(self.sides), len(method.levels.rates)
+        self.point, self.side, self.level = (index.ravel() for index in np.indices(self.shape))
+        rates = np.array(method.levels.rates, float)[self.level]
+        others, own = problem.ranked()[1][self.point], problem.own_weight[self.point]
+        self.needed = ranks.weight_needed(rates, others, own)
+        self.z = np.full(len(self.point), np.nan)
+        self.moved, self.leverage = np.zeros((2, len(problem)))
+        self.anchor, self.sensitivity = self.executor.once(
+            lambda: self.solver.anchor(method.design, method.train, method.solution)
+        )
+        self.shared_anchor = self.executor.put(self.anchor)
+
+    @property
+    def can_expand(self) -> bool:
+        train = self.problem.train
+        return (
+            len(train.y) > _LONG and train.limit is None and self.problem.standings.hidden is None
+        )
+
+    def _ask(self, todo: Index, needed: Floats, rows: tuple, whole: bool, progress: Any) -> Any:
+        problem, (train, peers) = self.problem, rows
+
+        def batch(i: Index) -> Any:
+            lanes, standings = problem.lanes(self.point[todo[i]], np.zeros(len(i)))
+            questions = self.solver.Question(
+                lanes, self.side[todo[i]], needed[i], standings.label, standings.hidden
+            )
+            shared = self.method.design, train, self.shared_anchor, peers
+            return self.solver.ends(*shared, questions, problem.tails, whole)
+
+        width = self.executor.fits_at_once(len(train.y), widest=64)
+        return self.executor.run(batch, len(todo), width, progress)
+
+    def _accept(self, todo: Index, end: Any, sound: Any = True) -> Index:
+        """Keep the ends that can be trusted, and return the questions that are left."""
+        sound &= end.settled & (end.leverage < _MOST_LEVERAGE) & (end.moved < _MOST_MOVED)
+        point, outward = self.point[todo], self.sides[self.side[todo]]
+        z = end.z + outward * _MARGIN * self.method.forecast.spread[point]
+        self.z[todo[sound]] = z[sound]
+        np.maximum.at(self.moved, point[sound], end.moved[sound])
+        np.maximum.at(self.leverage, point[sound], end.leverage[sound])
+        self.method.seen.failed[point[sound & end.failed]] = True
+        return todo[~sound]
+
+    def over_all_rows(self, todo: Index, progress: Progress | None) -> None:
+        if len(todo):
+            rows = self.method.train, self.method.rule.peers
+            self._accept(todo, self._ask(todo, self.needed[todo], rows, True, progress))
+
+    def by_expansion(self, todo: Index, progress: Progress | None) -> Index:
+        """Answer in a time that does not grow with n, for each ranking, side and level in turn."""
+        label = self.problem.standings.label[self.point[todo]].astype(int)
+        job = (label * self.shape[1] + self.side[todo]) * self.shape[2] + self.level[todo]
+        left, done = [], 0
+        for each in np.unique(job):
+            left.append(self._expanded(todo[job == each]))
+            done += int((job == each).sum())
+            if progress is not None:
+                progress(done, len(todo))
+        return np.concatenate(left)
+
+    def _expanded(self, todo: Index) -> Index:
+        problem, n, side = self.problem, len(self.problem.train.y), self.side[todo[0]]
+        signed, reach = (field[:n] for field in self.sensitivity)
+        reach = np.nan_to_num(reach, nan=1.0)
+        peers = problem.peers
+        among = peers.labels == problem.standings.label[self.point[todo[0]]]
+        weight = among * (1.0 if peers.weight is None else peers.weight)
+        symmetric = problem.tails == "symmetric"
+        reference = ranks.references(signed, self.sides, symmetric, peers.strangest)[side]
+        order = np.argsort(-reference)
+        place = np.searchsorted(np.cumsum(weight[order]), np.median(self.needed[todo]))
+        threshold = reference[order[min(place, n - 1)]]
+        if not np.isfinite(threshold):
+            return todo
+
+        # A row stays on its side of the threshold while neither moves by its `room`.
+        typical = np.median(reach)
+        room = np.where(among, np.abs(reference - threshold) / (reach + typical), np.inf)
+        room[np.argpartition(-reach, _SENSITIVE)[:_SENSITIVE]] = -1
+        active, rest = np.split(np.argpartition(room, _ACTIVE), [_ACTIVE])
+        above = weight[rest][reference[rest] > threshold].sum()
+        rows = problem.train.take(active), jax.tree.map(lambda field: field[..., active], peers)
+        end = self._ask(todo, self.needed[todo] - above, self.executor.put(rows), False, None)
+
+        with np.errstate(invalid="ignore"):
+            drift = np.abs(end.threshold - threshold) + abs(threshold) * end.rescaled
+            in_order = _SAFETY * np.maximum(end.moved, drift / typical) < room[rest].min()
+            # The expansion's relative error is about the largest relative change of a row.
+            change = reach[rest].max() * end.moved + end.rescaled
+            error = change * end.moved * (typical + np.sqrt(end.leverage))
+        return self._accept(todo, end, in_order & (error < _EXPANSION_ERROR))
+
+    def probe(self) -> None:
+        """Try far candidates directly, for the points that could bend the fit the most.
+
+        Each such point that has a piece beyond its ends is left to the direct search. So are all
+        points, if that happens to one of little leverage.
+        """
+        method, ends = self.method, self.z.reshape(self.shape)
+        (found,) = np.nonzero(~np.isnan(ends).any(axis=(1, 2)))
+        outward = np.array([each for each in method.score.scan.outward if each >= _NEAREST_PROBE])
+        positions = np.r_[-outward, outward]
+        strong = self.leverage[found] > _PROBED_LEVERAGE
+        weak = found[~strong]
+        worst = weak[np.argsort(-self.moved[weak])[: max(1, method.width // len(positions))]]
+        if not len(points := np.r_[worst, found[strong]]):
+            return
+        point = np.tile(points, len(positions))
+        centre, spread, _ = method.forecast
+        z = centre[point] + spread[point] * np.repeat(positions, len(points))
+        inside: NDArray[np.bool_] = self.sides[:, None] * (ends[point] - z[:, None, None]) >= 0
+        wrong = point[((method.tally(point, z).gap >= 0) != inside).any(axis=(1, 2))]
+        ends[found if np.isin(wrong, worst).any() else wrong] = np.nan

@@ -1,0 +1,70 @@
+"""Full conformal prediction: Algorithm 1 of the paper."""
+
+from collections.abc import Callable
+from typing import ClassVar
+
+from cpme.conformal.levels import Levels
+from cpme.conformal.methods.base import Method
+from cpme.conformal.problem import Problem
+from cpme.data import Floats
+from cpme.devices import Index, Progress
+from cpme.frame import padded
+from cpme.kernels import batched, scores
+from cpme.kernels.batched import Standing, Tally
+from cpme.kernels.design import Design
+from cpme.kernels.records import Forecast, Points, Scores, Settings, joined
+from cpme.scores import Score
+
+
+class Full(Method):
+    """A method that fits each candidate along with the training points."""
+
+    full = True
+    deleted: ClassVar[Callable]
+    """Step 2, as a pure function: see `kernels.batched.Deleted`."""
+
+    def __init__(self, problem: Problem, levels: Levels) -> None:
+        super().__init__(problem, levels)
+        self.train, self.rule = self.executor.put((padded(problem.train), problem.rule(levels)))
+
+    def tally(self, point: Index, z: Floats, progress: Progress | None = None) -> Tally:
+        def algorithm_1(i: Index) -> Tally:
+            # 1. Provisionally give the new point the response z.
+            lanes, standings = self.problem.lanes(point[i], z[i])
+            # 2. Score each of the n + 1 points against the other n: alpha_i.
+            alpha, _ = self.scores(lanes, standings)
+            # 3. Count the alpha_i that are at least the new point's; p is their share.
+            # 4. z is in the set if p > 1 - confidence, which is where the tally's gap is >= 0.
+            return batched.tally(alpha, standings, self.rule, self.problem.tails)
+
+        return self.executor.run(algorithm_1, len(point), self.width, progress)
+
+    def scores(self, lanes: Points, standings: Standing) -> tuple[Scores, Forecast | None]:
+        """The deleted scores of one batch of lanes."""
+        how = self.settings, type(self).deleted, self.fits
+        return batched.candidates(self.design, self.train, lanes, standings.hidden, *how)
+
+
+class Refit(Full):
+    """The algorithm to the letter: n + 1 deleted fits for each candidate."""
+
+    name = "refit"
+
+    @staticmethod
+    def deleted(
+        design: Design, train: Points, new: Points, settings: Settings, chunk: int
+    ) -> tuple[Scores, None]:
+        return scores.refit_scores(design, joined([train, new]), settings, chunk), None
+
+    @classmethod
+    def rounds_of_refits(cls, candidates: int) -> int:
+        return candidates
+
+    @classmethod
+    def faster(cls, score: Score) -> str:
+        return "leverage" if score.overrides("leverage_scores") else "split"
+
+    @property
+    def width(self) -> int:
+        one_at_a_time = self.executor.is_cpu and self.executor.chunk_size is None
+        return 1 if one_at_a_time else max(1, self.fits // (len(self.train.y) + 1))

@@ -1,0 +1,102 @@
+"""Full conformal prediction with one fit for each candidate, and the short cuts that allows."""
+
+import numpy as np
+
+from cpme.conformal import search
+from cpme.conformal.methods import interpolation
+from cpme.conformal.methods.following import followed_ends
+from cpme.conformal.methods.full import Full
+from cpme.data import Floats
+from cpme.devices import Index, Progress
+from cpme.errors import InputError
+from cpme.fitting import failed_fit
+from cpme.kernels.batched import Tally
+from cpme.kernels.design import Design
+from cpme.kernels.records import Forecast, Points, Scores, Settings, Solution, Status
+from cpme.scores import Score
+
+_FEWEST_ROWS = 64  # below this, one point moves the fit too far for a short cut
+_FEWEST_ENDS = (
+    16  # points times levels; below this, compiling a short cut takes longer than it saves
+)
+_MOST_COEFFICIENTS = 100
+_TIGHT = 1e-9  # a short cut finds the converged fit, so the direct one must converge too
+
+
+class Leverage(Full):
+    """Deleted scores follow from one fit to all n + 1 points and its leverages."""
+
+    name = "leverage"
+
+    @staticmethod
+    def deleted(
+        design: Design, train: Points, new: Points, settings: Settings, chunk: int
+    ) -> tuple[Scores, Solution | None]:
+        return settings.scorer.leverage_fit(design, train, new, settings)
+
+    @classmethod
+    def lacks(cls, score: Score) -> str:
+        return "" if score.overrides("leverage_scores") else "leverage_scores"
+
+    @classmethod
+    def hides_rows(cls, score: Score) -> bool:
+        return score.overrides("leverage_fit")
+
+    @property
+    def short_cuts(self) -> bool:
+        """Whether the fit is a smooth function of the candidate, known to high precision."""
+        problem = self.problem
+        return (
+            "local_solver" in vars(type(self.score))  # a subclass may have changed the equations
+            and not problem.options.direct
+            and self.executor.dtype == np.float64
+            and self.settings.tolerance <= _TIGHT
+            and self.settings.max_iter is None
+            and len(problem.train.y) >= _FEWEST_ROWS
+            and problem.design is problem.frame.design
+            and len(problem.design.mix) <= _MOST_COEFFICIENTS
+        )
+
+    def _forecast(self) -> Forecast:
+        """A few points, or any that hide rows, are forecast by the program for candidates."""
+        problem, hidden = self.problem, self.problem.standings.hidden
+        shared = self.hides_rows(self.score) and problem.design is problem.frame.design
+        if shared and len(problem) <= self.width and not self._follows():
+            return self._by_lanes(np.arange(len(problem)))
+        found = super()._forecast()
+        if hidden is not None:
+            (points,) = np.nonzero((hidden >= 0).any(axis=1))
+            for whole, part in zip(found, self._by_lanes(points), strict=False):
+                whole[points] = part
+        return found
+
+    def _by_lanes(self, points: Index) -> Forecast:
+        def batch(i: Index) -> Forecast | None:
+            lanes, standings = self.problem.lanes(points[i], np.zeros(len(i)))
+            return self.scores(lanes._replace(keep=~lanes.keep), standings)[1]
+
+        if not len(points):
+            return Forecast(*np.zeros((3, 0)))
+        found = self.executor.run(batch, len(points), self.width)
+        if (found.status == Status.FAILED).any():
+            raise InputError(failed_fit())
+        return found
+
+    def _follows(self) -> bool:
+        enough = len(self.problem) * len(self.levels.rates) >= _FEWEST_ENDS
+        return enough and self.short_cuts and self.problem.options.resolution == 1
+
+    def crossings(self, progress: Progress | None) -> search.Crossings:
+        if not self._follows():
+            return super().crossings(progress)
+        ends = followed_ends(self, progress)
+        found = ~np.isnan(ends).any(axis=(1, 2))
+        parts = [self.half_lines(np.flatnonzero(found), ends[found])]
+        if not found.all():
+            parts.append(self.scanned(np.flatnonzero(~found), progress))
+        return search.join(parts)
+
+    def tally_grid(self, z: Floats, progress: Progress | None = None) -> Tally:
+        if self.short_cuts and interpolation.pays(self.problem, z.shape[1]):
+            return interpolation.tally_grid(self, z, progress)
+        return super().tally_grid(z, progress)

@@ -1,0 +1,264 @@
+"""The end of a pooled `leverage` set, found from the training fit and not from cold fits.
+
+At an end, the new point's score equals the training score that decides the rank. That and the
+estimating equations of all n + 1 points are solved together by the chord method: Newton's method
+with the Jacobian of the training fit, which one added point hardly changes. Each round is one
+pass over the rows and gains about two digits, so the size of its step estimates the error.
+
+In a long table only some rows are passed over. The others enter by their linear expansion.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.flatten_util import ravel_pytree
+from jaxtyping import Bool, Float, Int
+
+from cpme.kernels.design import Design
+from cpme.kernels.linalg import dot, invert
+from cpme.kernels.pooled import equations, solver
+from cpme.kernels.pooled.constants import (
+    Constants,
+    Scales,
+    Summary,
+    absolute_residuals,
+    flags_of,
+    start_and_constants,
+)
+from cpme.kernels.pooled.equations import WIDENING, Parameters, Sums
+from cpme.kernels.pooled.scoring import deleted_scores
+from cpme.kernels.ranks import SIDES, Peers, Ranking
+from cpme.kernels.records import Points, Solution
+from cpme.kernels.rows import Rows, summed, total
+
+_ROUNDS = 12
+_END_SETTLED = 1.5e-4  # the last move of the end, in units of the point's spread
+_FIT_SETTLED = 2e-3  # the last move of the fit, in its standard errors
+_CONTRACTION = 0.5  # the most that a step may be of the one before
+
+
+class Expansion(NamedTuple):
+    """Some rows' `Sums`, flattened, to first order in the parameters and scales."""
+
+    value: Float[Array, " sums"]
+    slope: Float[Array, "sums unknowns"]
+
+
+class Anchor(NamedTuple):
+    """The training fit, with what it takes to move it."""
+
+    at: Parameters
+    scales: Scales
+    inverse: Float[Array, "p p"]  # of the weighted normal matrix
+    metric: Float[Array, "k k"]  # in which a move of 1 is one standard error
+    chord: Float[Array, "k k"]  # minus the inverse Jacobian
+    summary: Summary
+    start: Float[Array, " p"]
+    absolute: Float[Array, ""]  # the sum of the absolute residuals of `start`
+    expansion: Expansion
+    usable: Bool[Array, ""]  # the fit is a well-converged maximum
+
+
+class Sensitivity(NamedTuple):
+    """The training scores, and how far each can move when the fit moves by 1."""
+
+    signed: Float[Array, " n"]
+    reach: Float[Array, " n"]
+
+
+class Question(NamedTuple):
+    """One end that is wanted."""
+
+    point: Points
+    side: Int[Array, ""]  # its place in SIDES
+    needed: Float[Array, ""]  # the weight of the given rows that must be as strange
+    label: Int[Array, ""]
+    hidden: Int[Array, " h"] | None
+
+
+class End(NamedTuple):
+    """One end, with the figures that say whether to trust it."""
+
+    z: Float[Array, ""]
+    settled: Bool[Array, ""]
+    threshold: Float[Array, ""]  # the deciding score
+    moved: Float[Array, ""]  # the fit, in standard errors
+    rescaled: Float[Array, ""]  # the largest relative change of the `Scales`
+    leverage: Float[Array, ""]  # of the new point
+    failed: Bool[Array, ""]  # a training row's deleted score is undefined
+
+
+def _sums(blocks: list[Rows], at: Parameters, scales: Scales) -> Sums:
+    return summed(blocks, lambda rows: equations.sums(rows, equations.terms(rows, at, scales)))
+
+
+def _gradient(found: Sums, trust: Array) -> Array:
+    return jnp.concatenate([found.by_beta / trust, found.by_theta])
+
+
+def _expand(rows: Rows, at: Parameters, scales: Scales) -> Expansion:
+    flat, unflatten = ravel_pytree((at, scales))
+
+    def twice(flat: Array) -> tuple[Array, Array]:
+        value = ravel_pytree(_sums([rows], *unflatten(flat)))[0]
+        return value, value
+
+    slope, value = jax.jacfwd(twice, has_aux=True)(flat)
+    return Expansion(value, slope)
+
+
+def _evaluate(expansion: Expansion, anchor: tuple, here: tuple) -> Sums:
+    """The expansion about `anchor` at `here`; each is (parameters, scales)."""
+    beta, theta = here[0]
+    unflatten = ravel_pytree(Sums(beta, theta, jnp.outer(beta, beta)))[1]
+    shift = ravel_pytree(here)[0] - ravel_pytree(anchor)[0]
+    return unflatten(expansion.value + dot(expansion.slope, shift))
+
+
+@jax.jit
+def anchor(design: Design, train: Points, solution: Solution) -> tuple[Anchor, Sensitivity]:
+    """Prepare the fit to `train` for `ends`."""
+    rows, scatter = Rows.of(design, train, shared=True), solution.scatter
+    at = Parameters(solution.beta, jnp.append(scatter.tau, jnp.log(scatter.trust / WIDENING)))
+    summary = Summary.of(rows)
+    start = summary.start(design)
+    absolute = absolute_residuals(rows, start)
+    constants = summary.constants(design, absolute, flags_of(rows))
+    scales, inverse = constants.scales, solution.covariance / scatter.trust
+    expansion = _expand(rows, at, scales)
+    flat, unflatten = ravel_pytree(at)
+
+    def gradient(flat: Array) -> Array:
+        found = _evaluate(expansion, (at, scales), (unflatten(flat), scales))
+        return _gradient(equations.with_priors(found, unflatten(flat), constants), at.trust)
+
+    curvature = -jax.jacfwd(gradient)(flat)
+    metric = (curvature + curvature.T) / 2
+    covariance, definite = invert(metric)
+
+    def standardised(flat: Array) -> Array:
+        moved = unflatten(flat)
+        each = equations.terms(rows, moved, scales)
+        mean = rows.features.times(moved.beta) / lax.stop_gradient(jnp.sqrt(moved.trust * each.eta))
+        return jnp.stack([mean, jnp.log(moved.trust * each.eta)])
+
+    slopes = jax.jacfwd(standardised)(flat)
+    of_mean, of_log_variance = jnp.sqrt((dot(slopes, covariance) * slopes).sum(axis=-1))
+    signed, _ = deleted_scores(rows, at, scales, inverse)
+    reach = of_mean + jnp.clip(jnp.abs(signed), 2, 5) * of_log_variance / 2
+    usable = definite & (solution.iterations < solver.STRICT_STEPS)
+    chord = jnp.linalg.inv(curvature)
+    found = Anchor(at, scales, inverse, metric, chord, summary, start, absolute, expansion, usable)
+    return found, Sensitivity(signed, reach)
+
+
+def _rescaling(anchor: Anchor, scales: Scales) -> Array:
+    """The most that other scales can change the logarithm of a row's variance."""
+    old, new = (ravel_pytree(each[:-1])[0] for each in (anchor.scales, scales))
+    shift = scales[-1] - anchor.scales[-1]
+    level = jnp.abs(dot(shift, anchor.at.theta[: len(shift)]))
+    return (jnp.abs(new - old) / jnp.where(new > 0, new, 1)).max() + level
+
+
+class _State(NamedTuple):
+    at: Parameters
+    threshold: Array
+    left: Array  # 1 - the new point's leverage
+    step: Array
+    rounds: Array
+    settled: Array
+    failed: Array
+
+
+@partial(jax.jit, static_argnames=("tails", "whole"))
+def ends(
+    design: Design,
+    train: Points,
+    anchor: Anchor,
+    peers: Peers,
+    questions: Question,
+    tails: str,
+    whole: bool,
+) -> End:
+    """Answer a batch of questions. Unless `whole`, `train` holds only some of the anchor's rows."""
+    given = Rows.of(design, train, shared=True)
+    origin, unflatten = ravel_pytree(anchor.at)
+    first_scores = deleted_scores(given, anchor.at, anchor.scales, anchor.inverse)[0]
+    if not whole:
+        others = jax.tree.map(
+            jnp.subtract, anchor.expansion, _expand(given, anchor.at, anchor.scales)
+        )
+
+    def constants_with(rows: Rows, new: Rows) -> Constants:
+        if whole:
+            return start_and_constants(design, [rows, new])[1]
+        absolute = anchor.absolute + absolute_residuals(new, anchor.start)
+        return anchor.summary.merged(Summary.of(new)).constants(design, absolute, flags_of(new))
+
+    def answer(question: Question) -> End:
+        rows = given._replace(points=train.hiding(question.hidden))
+        new = Rows.of(design, question.point.take(None))
+        side = jnp.array(SIDES[tails], train.y.dtype)[question.side]
+        among = (peers.labels == question.label) & rows.points.keep
+        mine = peers._replace(strangest=peers.strangest[question.side][None])
+
+        def threshold(signed: Array, bits: int) -> Array:
+            ranking = Ranking(signed, among, mine, side[None], tails == "symmetric")
+            values = ranking.references.astype(jnp.float32)
+            return ranking.highest(values, lambda t: t, question.needed[None], bits)[0, 0].astype(
+                side.dtype
+            )
+
+        def placed(state: _State, scales: Scales) -> tuple[Rows, Array]:
+            """The new point at the y whose score is the threshold, and its spread."""
+            eta = equations.row_variances(new, state.at.beta, state.at.theta[:-1], scales).eta
+            spread = jnp.sqrt(WIDENING * state.at.trust * eta / state.left)
+            score = side * jnp.where(jnp.isinf(state.threshold), 0, state.threshold)
+            y = new.features.times(state.at.beta) + score * spread * state.left
+            return new._replace(points=new.points._replace(y=y)), spread[0]
+
+        each = equations.terms(new, anchor.at, anchor.scales)
+        left = 1 / (1 + new.features.quadratic(anchor.inverse) / each.tempered)[0]
+        no = jnp.array(False)
+        start = _State(anchor.at, threshold(first_scores, 18), left, 0 * left, jnp.int32(0), no, no)
+        constants = constants_with(rows, placed(start, anchor.scales)[0])
+        scales = constants.scales
+
+        def improve(state: _State) -> _State:
+            before, spread = placed(state, scales)
+            found = _sums([rows, before], state.at, scales)
+            if not whole:
+                found = total([found, _evaluate(others, anchor[:2], (state.at, scales))])
+            found = equations.with_priors(found, state.at, constants)
+            shift = dot(anchor.chord, _gradient(found, anchor.at.trust))
+            at = unflatten(ravel_pytree(state.at)[0] + shift)
+            inverse, full_rank = invert(found.matrix)
+            signed, _ = deleted_scores(rows, at, scales, inverse)
+            left = deleted_scores(before, at, scales, inverse)[1][0]
+            step = jnp.sqrt(dot(shift, dot(anchor.metric, shift)))
+            failed = (rows.points.keep & jnp.isnan(signed)).any()
+            after = _State(at, threshold(signed, 26), left, step, state.rounds + 1, no, failed)
+            # The fit follows the new point by its leverage, so the end moves that much further.
+            move = jnp.abs(placed(after, scales)[0].points.y - before.points.y)[0] / (spread * left)
+            calm = (step < _FIT_SETTLED) & (step < _CONTRACTION * state.step + 1e-5)
+            return after._replace(settled=full_rank & calm & (move < _END_SETTLED))
+
+        end = lax.while_loop(
+            lambda state: ~state.settled & (state.rounds < _ROUNDS), improve, start
+        )
+        z = placed(end, scales)[0].points.y[0]
+        shift = ravel_pytree(end.at)[0] - origin
+        return End(
+            jnp.where(jnp.isinf(end.threshold), side * end.threshold, z),
+            end.settled,
+            end.threshold,
+            jnp.sqrt(dot(shift, dot(anchor.metric, shift))),
+            _rescaling(anchor, scales),
+            1 - end.left,
+            end.failed,
+        )
+
+    return jax.vmap(answer)(questions)

@@ -1,0 +1,59 @@
+"""The published score."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from jax import Array
+
+from cpme.kernels import paper
+from cpme.kernels.design import Custom, Design, Piecewise
+from cpme.kernels.records import Points, Scores, Settings, Solution
+from cpme.kernels.rows import Rows
+from cpme.scores.base import Scan, Score
+
+_OUTWARD = np.r_[np.sinh(np.r_[np.arange(1, 25) / 6, np.arange(9, 17) / 2]), np.logspace(4, 12, 9)]
+
+
+@dataclass(frozen=True)
+class Paper(Score):
+    """Equation 4 of Giertych, Williams and Ghosh, fitted as in their section 4.2.
+
+    Each point's variance comes from its own residual, so its sets are usually unbounded.
+    """
+
+    name = "paper"
+    tolerance = 1e-2
+    # It is not monotonic in the residual, jumps whenever a latent x changes region, and at an
+    # exact point has no scale of its own.
+    scan = Scan(tuple(_OUTWARD.tolist()), roughness=5.0, least_spread=1e-3)
+    latent_regions = needs_y_err = True
+
+    def fit(self, design: Design, rows: Rows, settings: Settings) -> Solution:
+        return paper.fit(design, rows, settings)
+
+    def spread(self, solution: Solution, rows: Rows) -> Array:
+        return paper.spread(solution, rows)
+
+    def score(self, design: Design, solution: Solution, rows: Rows) -> tuple[Array, Array]:
+        return paper.score(design, solution, rows)
+
+    def leverage_scores(
+        self, design: Design, train: Points, new: Points, settings: Settings
+    ) -> Scores:
+        return paper.leverage_scores(design, train, new, settings)
+
+    def cost(self, design: Design) -> int:
+        return max(
+            32 * (1 + term.size)
+            if isinstance(term, Custom)
+            else 1 + (term.degree > 1) * term.degree * len(term.anchors)
+            if isinstance(term, Piecewise)
+            else 1
+            for term in design.terms
+        )
+
+    def why_unbounded(self) -> str:
+        return (
+            "the paper's score divides by the point's own squared residual, so a y far from the "
+            "fit never looks strange; use the pooled score"
+        )
