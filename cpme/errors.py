@@ -54,8 +54,8 @@ def checked_confidence(confidence: Any, name: str = "confidence", several: bool 
     except (TypeError, ValueError):
         numeric = False
     if not numeric:
-        kind = "a number or a flat list of numbers" if several else "one number"
-        raise InputError(f"{name} must be {kind} between 0 and 1, not {confidence!r}.")
+        kind = "hold real numbers, one or a flat list," if several else "be one number"
+        raise InputError(f"{name} must {kind} between 0 and 1, not {confidence!r}.")
     for value in values.flat:
         if not 0 < value < 1:
             cure = f"for {value:g}%, give {value / 100:g}" if 1 < value < 100 else "try 0.95"

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from cpme import kernels
 from cpme.kernels.linalg import invert
-from cpme.kernels.ranks import kth_largest
+from cpme.kernels.ranks import Peers, Ranking
 
 
 def test_invert_and_its_rank_report():
@@ -21,6 +21,12 @@ def test_invert_and_its_rank_report():
         assert np.isfinite(inverse).all()
 
 
+def kth_largest(values, k, bits=None):
+    everyone = jnp.ones(values.shape[1], bool)
+    ranking = Ranking.of(jnp.asarray(values[0]), everyone, Peers(None, False), "upper")
+    return ranking.highest(jnp.asarray(values), None, k, bits)
+
+
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_a_zero_pivot_is_found_behind_a_small_one(dtype):
     tall = np.random.default_rng(0).normal(size=(500, 9, 4))
@@ -29,6 +35,12 @@ def test_a_zero_pivot_is_found_behind_a_small_one(dtype):
     with jax.enable_x64(True):
         assert jax.vmap(invert)(jnp.asarray(sound, dtype))[1].all()
         assert not jax.vmap(invert)(jnp.asarray(tall.mT @ tall, dtype))[1].any()
+
+
+def kth_largest(values, k, bits=None):
+    everyone = jnp.ones(values.shape[1], bool)
+    ranking = Ranking.of(jnp.asarray(values[0]), everyone, Peers(None, False), "upper")
+    return ranking.highest(jnp.asarray(values), None, k, bits)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
