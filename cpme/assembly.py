@@ -1,7 +1,6 @@
 """From a `Model` and its training x to the kernels' `Design`, and from coefficients back."""
 
 from collections.abc import Hashable, Sequence
-from numbers import Real
 
 import numpy as np
 
@@ -103,7 +102,8 @@ def _place(value: Hashable, levels: tuple[Hashable, ...]) -> int:
     if value in levels:
         return levels.index(value)
     for place, level in enumerate(levels):
-        if isinstance(level, Real) != isinstance(value, Real) and _number(level) == _number(value):
+        one_is_text = isinstance(level, str) != isinstance(value, str)
+        if one_is_text and (str(level) == str(value) or _number(level) == _number(value)):
             return place
     return len(levels)
 

@@ -20,7 +20,7 @@ from cpme.errors import InputError
 from cpme.kernels.design import Design
 from cpme.kernels.records import Points
 from cpme.kernels.terms import Custom, Gapped
-from cpme.model import Model
+from cpme.model import Model, in_units
 
 
 def bucket(n: int) -> int:
@@ -54,6 +54,7 @@ class Frame:
             raise InputError("The training data has no y. Build it as Data(x, y, ...).")
         if not len(train):
             raise InputError("The training data has no rows.")
+        model = in_units(model, train.x_units)
         axes = assembly.axes_for(model, train, strict)
         centre, scale = 0.0, 1.0
         if model.scorer.unit_free:

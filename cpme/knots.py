@@ -13,7 +13,7 @@ from cpme.devices import Executor
 from cpme.errors import InputError, whole_number
 from cpme.frame import Frame, padded
 from cpme.kernels.records import Points
-from cpme.model import Model, bases_for
+from cpme.model import Model, bases_for, in_units
 
 _CANDIDATES = 20  # quantiles of x tried for each further knot
 _PARAMETERS_PER_KNOT = 3  # its place, its coefficient, and a change in the scatter
@@ -127,8 +127,9 @@ def _with(basis: Any, knots: Any) -> Any:
 def with_knots(model: Model, data: Data, device: Any) -> Model:
     """The model with each `knots="auto"` learned from `data`, one covariate after another.
 
-    They are learned as if there were no products.
+    They are learned as if there were no products. Knots with a unit become numbers in that of x.
     """
+    model = in_units(model, data.x_units)
     if not wants_knots(model):
         return model
     asked: tuple[Any, ...] = bases_for(model, data.covariates.shape[1])

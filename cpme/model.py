@@ -1,14 +1,14 @@
 """What to fit: a basis for each covariate, and a score."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from cpme.bases import AnyBasis, Categorical, Product, Spline, WithGaps
-from cpme.bases.axis import checked_strength
+from cpme.bases import AnyBasis, Categorical, Product, Spline, WithGaps, plain
+from cpme.bases.axis import checked_strength, in_unit_of_x
 from cpme.errors import InputError, one_of, whole_number
 from cpme.kernels.records import Settings
 from cpme.names import SCORES, score_object
@@ -153,6 +153,19 @@ def bases_for(model: Model, covariates: int) -> tuple[AnyBasis, ...]:
                 "count from 0."
             )
     return model.bases * (covariates // len(model.bases))
+
+
+def in_units(model: Model, x_units: Sequence[str | None]) -> Model:
+    """The model with the knots, nodes and bounds that were given as quantities in these units."""
+    given = bases_for(model, len(x_units))
+    bases = [in_unit_of_x(plain(basis), unit) for basis, unit in zip(given, x_units, strict=True)]
+    bases = [
+        WithGaps(b) if isinstance(a, WithGaps) else b for a, b in zip(given, bases, strict=True)
+    ]
+    products = tuple(in_unit_of_x(product, x_units[product.by]) for product in model.products)
+    if tuple(bases) == given and products == model.products:
+        return model
+    return replace(model, basis=bases[0] if len(bases) == 1 else tuple(bases), products=products)
 
 
 def ridges_for(model: Model, covariates: int) -> tuple[float, ...]:

@@ -1,12 +1,14 @@
 """What every basis has in common: checked knots, and a well-scaled coordinate."""
 
 from collections.abc import Hashable
+from dataclasses import fields, replace
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cpme import caps
+from cpme import caps, units
+from cpme.arrays import unit_of
 from cpme.data import Floats, as_floats
 from cpme.errors import InputError, whole_number
 from cpme.kernels.terms import Term
@@ -26,6 +28,33 @@ class Axis(NamedTuple):
         return np.eye(self.term.size + 1)[:, 1:] if self.to_beta is None else self.to_beta
 
 
+class ValuesInUnit(tuple):
+    """Knots, nodes or bounds that were given as a quantity, until the unit of x is known."""
+
+    unit: str | None = None
+
+    def __eq__(self, other: object) -> bool:
+        return super().__eq__(other) is True and self.unit == getattr(other, "unit", None)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    def __hash__(self) -> int:
+        return hash((tuple(self), self.unit))
+
+    def __repr__(self) -> str:
+        return f"{tuple(self)} {self.unit}"
+
+
+def in_unit_of_x(part: Any, unit: str | None) -> Any:
+    """A basis or a product, with any values that have a unit turned into numbers in `unit`."""
+    changes = {}
+    for name in (field.name for field in fields(part)):
+        if isinstance(values := getattr(part, name), ValuesInUnit):
+            changes[name] = units.convert(tuple(values), values.unit, unit, name).tolist()
+    return replace(part, **changes) if changes else part
+
+
 def checked_degree(degree: Any, least: int) -> int:
     """A whole number within the stated limit."""
     return caps.check("degree", whole_number("degree", degree, least))
@@ -40,14 +69,21 @@ def checked_strength(ridge: Any) -> float:
 
 def checked_knots(knots: Any, name: str = "knots") -> tuple[float, ...]:
     """Finite, distinct values, in increasing order."""
-    values = np.atleast_1d(as_floats(() if knots is None else knots, name))
+    if isinstance(knots, ValuesInUnit):
+        return knots
+    knots = () if knots is None else knots
+    values = np.atleast_1d(as_floats(knots, name))
     if values.ndim != 1 or not np.isfinite(values).all():
         raise InputError(f"{name} must be a flat list of finite numbers, not {knots!r}.")
     caps.check("knots", len(values))
     values = np.sort(values)
     if len(repeated := values[1:][np.diff(values) == 0]):
         raise InputError(f"{name} holds {repeated[0]:g} more than once. List each value once.")
-    return tuple(values.tolist())
+    if (unit := unit_of(knots)) is None:
+        return tuple(values.tolist())
+    declared = ValuesInUnit(values.tolist())
+    declared.unit = unit
+    return declared
 
 
 def checked_bounds(bounds: Any) -> tuple[float, float] | None:

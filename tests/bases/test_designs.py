@@ -275,3 +275,18 @@ LABELLED = pd.DataFrame({"a": A, "kind": np.array(["u", "v", "w"])[KIND]})
 def test_refusals(build, x, message):
     with pytest.raises(cpme.InputError, match=message):
         Frame.of(build(), Data(x, np.arange(len(x))))
+
+
+def test_knots_and_nodes_with_a_unit_are_converted_to_that_of_x():
+    u = pytest.importorskip("astropy.units")
+    data = Data({"a": A * u.km, "b": B}, hinge(A, 5) + B * hats(A)[:, 1])
+
+    def model(unit):
+        basis = [WithGaps(BSpline([5] * unit, 1, bounds=[-1, 11] * unit)), LINE]
+        return Model(basis, products=[Product(1, 0, list(NODES) * unit)])
+
+    frames = [Frame.of(model(unit), data) for unit in (1, 1000 * u.m)]
+    assert_allclose(*(frame.beta(ridge_fit(frame, data)) for frame in frames), atol=1e-9)
+    assert Spline([5] * u.m) != Spline([5] * u.km) != Spline([5])
+    with pytest.raises(cpme.InputError, match="knots"):
+        Frame.of(model(u.s), data)
