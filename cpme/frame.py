@@ -91,7 +91,7 @@ class Frame:
         weakest = np.array(ridge.terms)
         for product, strength in zip(self.design.products, ridge.products, strict=True):
             np.minimum.at(weakest, [product.covariate, product.by], strength)
-        return (self.unseen(new, fitted) & (weakest <= assembly.LEAST_RIDGE)).any(axis=1)
+        return np.any(self.unseen(new, fitted)[:, weakest <= assembly.LEAST_RIDGE], axis=1)
 
     def determines(self, data: Data) -> bool:
         """Whether these rows, and the penalty if there is one, determine every coefficient."""

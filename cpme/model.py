@@ -120,14 +120,15 @@ def takes_ridge(model: Model) -> bool:
 
 
 def _require_a_score_for(model: Model) -> None:
-    asked = {
-        "products": bool(model.products),
-        "a ridge": bool(np.any(model.ridge)),
-        "Categorical": any(isinstance(basis, Categorical) for basis in model.bases),
+    penalised = {
+        "a ridge": np.any(model.ridge) or any(product.ridge for product in model.products),
+        "Categorical": any(isinstance(plain(basis), Categorical) for basis in model.bases),
         "WithGaps": any(isinstance(basis, WithGaps) for basis in model.bases),
     }
-    if not takes_ridge(model) and any(asked.values()):
-        names = " or ".join(name for name, used in asked.items() if used)
+    refused = ["products"] if model.products and not model.scorer.takes_products else []
+    refused += [name for name, used in penalised.items() if used and not takes_ridge(model)]
+    if refused:
+        names = " or ".join(refused)
         raise InputError(
             f"The {model.scorer.name} score cannot fit a model with {names}. "
             f"Use {spell(score='pooled')}."

@@ -66,7 +66,7 @@ class Product:
                 "them out, and each level gets its own coefficients."
             )
         hats = Hats((np.array(self.nodes) - by.centre) / by.scale)
-        term = Gapped(hats) if isinstance(by.term, Gapped) else hats
+        term: Any = Gapped(hats) if isinstance(by.term, Gapped) else hats
         return by._replace(term=term, to_beta=None)
 
 
@@ -99,7 +99,7 @@ def interactions(products: Sequence[Product], axes: Sequence[Axis]) -> tuple[Int
 
 
 def _completed(
-    hats: Hats | Gapped,
+    hats: Term | Hats,
     term: Term,
     constant: Floats,
     own: Floats,

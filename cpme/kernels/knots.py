@@ -10,11 +10,15 @@ import jax
 import jax.numpy as jnp
 import optax
 from jax import Array, lax
+from jaxtyping import Float, Int
 
 from cpme.kernels import pooled
 from cpme.kernels.design import Design, region_of
 from cpme.kernels.records import Points, Settings
 from cpme.kernels.rows import Rows
+
+Knots = Float[Array, " slots"]
+Loss = Float[Array, ""]
 
 UNUSED = 2.0
 STEPS = 120
@@ -27,8 +31,8 @@ def fewest_points(degree: int) -> int:
     return degree + 4
 
 
-def _loss(knots: Array, points: Points, degree: int) -> Array:
-    """Minus the Gaussian log likelihood, at the pooled fit for these knots."""
+def _loss(knots: Knots, points: Points, degree: int) -> Loss:
+    r"""$\frac12 \sum_i (y_i - \mu(x_i))^2 / \eta_i + \log \eta_i$, at the pooled fit."""
     design = Design.spline(jnp.sort(knots), degree)
     rows = Rows.of(design, points)
     fixed_design, fixed_rows = lax.stop_gradient((design, rows))
@@ -37,7 +41,7 @@ def _loss(knots: Array, points: Points, degree: int) -> Array:
     return rows.kept(rows.residuals(solution.beta) ** 2 / eta + jnp.log(eta)).sum() / 2
 
 
-def _penalised(loss: Array, knots: Array, points: Points, degree: int) -> Array:
+def _penalised(loss: Loss, knots: Knots, points: Points, degree: int) -> Loss:
     """`loss`, or infinity if it is undefined or a region is too thin."""
     regions = jnp.arange(len(knots) + 1)
     inside = region_of(knots, points.x[:, 0]) == regions[:, None]
@@ -48,7 +52,7 @@ def _penalised(loss: Array, knots: Array, points: Points, degree: int) -> Array:
 
 
 @partial(jax.jit, static_argnames="degree")
-def descend(knots: Array, points: Points, steps: Array, degree: int) -> tuple[Array, Array]:
+def descend(knots: Knots, points: Points, steps: Int[Array, ""], degree: int) -> tuple[Knots, Loss]:
     """The best knots met in `steps` steps of Adam, the start included, and their loss.
 
     The loss has a kink wherever a knot passes a point, which rules out a line search.

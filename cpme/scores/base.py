@@ -55,7 +55,9 @@ class Score:
     takes_limits: ClassVar[bool] = False
     """Whether `fit` reads `rows.points.limit`, and its scores are about standard normal."""
     takes_penalty: ClassVar[bool] = False
-    """Whether `fit` applies `design.penalty`, which ridges, products and categories need."""
+    """Whether `fit` applies `design.penalty`, which ridges, categories and gaps need."""
+    takes_products: ClassVar[bool] = True
+    """False if it reads `design.terms` and takes the mean to be their sum."""
     local_solver: ClassVar[Any] = None
     """Optional kernels that follow the training fit to a set's ends: see `kernels.pooled.local`."""
 

@@ -236,6 +236,15 @@ def test_the_baseline_takes_a_rich_model():
 LABELLED = pd.DataFrame({"a": A, "kind": np.array(["u", "v", "w"])[KIND]})
 
 
+def test_a_score_without_a_penalty_takes_products_but_no_ridge():
+    class Plain(cpme.Score):
+        pass
+
+    assert Model(score=Plain(), products=Product(1, 0)).products == (Product(1, 0),)
+    with pytest.raises(cpme.InputError, match="cannot fit a model with a ridge"):
+        Model(score=Plain(), products=Product(1, 0, ridge=1))
+
+
 @pytest.mark.parametrize(
     ("build", "x", "message"),
     [

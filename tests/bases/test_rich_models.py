@@ -1,30 +1,23 @@
 """Products, the ridge, categories and gaps, from `Data` to p-values and sets."""
 
 import pickle
+from itertools import islice
 
+import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cpme
+from cpme.kernels import knots
+from cpme.testing import check_validity
 from tests.bases.models import KNOT, NODES, hats, rich, table
+from tests.kernels.test_export import assert_lowers, programs
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpme.CpmeWarning")
 DATA = table(0)
 N = len(DATA)
 slow = pytest.mark.exhaustive
-
-
-def in_turn(model, data, **options):
-    """The p-value of each point as the new one, at its own y."""
-    others = ~np.eye(len(data), dtype=bool)
-    return np.ravel(
-        [cpme.p_values(model, data[r], data[i], data.y[i], **options) for i, r in enumerate(others)]
-    )
-
-
-def assert_valid(p):
-    assert (np.sort(p) >= np.arange(1, len(p) + 1) / len(p)).all(), np.sort(p) * len(p)
 
 
 @pytest.mark.parametrize("method", ["leverage", pytest.param("refit", marks=slow)])
@@ -36,7 +29,7 @@ def test_every_rank_is_taken_once(method, rare):
         x[[4, 10, 17], 1] = 0.3, 1.2, 2.0
     else:
         x[0, 2] = 1
-    p = in_turn(rich(), DATA.replace(x=x), method=method)
+    p = check_validity(rich(), DATA.replace(x=x), method=method)
     assert_array_equal(np.sort(p), np.arange(1, N + 1) / N)
 
 
@@ -46,15 +39,14 @@ def test_every_rank_is_taken_once(method, rare):
 @pytest.mark.parametrize("method", ["leverage", "refit"])
 @pytest.mark.parametrize("precision", ["float64", "float32"])
 def test_the_exact_test(seed, ridge, method, precision):
-    p = in_turn(rich(ridge), table(seed), method=method, tails="equal", precision=precision)
-    assert_valid(p)
+    p = check_validity(rich(ridge), table(seed), method=method, tails="equal", precision=precision)
     assert p.min() <= 4 / N
 
 
 @slow
 def test_the_exact_test_within_chosen_regions():
     model = rich(scatter=[0, 2], regions=[1])
-    p, gap = in_turn(model, DATA, by_region=True), np.isnan(DATA.x[:, 1])
+    p, gap = check_validity(model, DATA, by_region=True), np.isnan(DATA.x[:, 1])
     for among in (p[gap], p[~gap]):
         assert_array_equal(np.sort(among), np.arange(1, len(among) + 1) / len(among))
 
@@ -106,7 +98,8 @@ def test_a_new_level_needs_a_ridge_for_a_bounded_set(method):
     )
     assert (free.lower[0], free.upper[0]) == (-np.inf, np.inf) and free.width[1] < 15
     assert (ridged.width < 15).all()
-    assert all("level" in sets.notes[0] and "level" not in sets.notes[1] for sets in (free, ridged))
+    for sets in (free, ridged):
+        assert [cpme.Note.UNSEEN_LEVEL in code for code in sets.codes] == [True, False]
 
 
 @slow
@@ -124,3 +117,21 @@ def test_knots_are_learned_beside_products_categories_and_gaps():
     assert isinstance(sets.model.bases[0], cpme.WithGaps) and sets.model.products == model.products
     assert min(abs(np.array(sets.model.bases[0].knots) - 4)) < 0.3
     assert (sets.width < 2).all()
+
+
+@slow
+def test_the_short_cut_agrees_with_direct_fits():
+    data = table(3, 280)
+    fast, direct = (
+        cpme.predict(rich(), data[24:], data[:24], 0.9, direct=d) for d in (False, True)
+    )
+    assert_allclose([fast.lower, fast.upper], [direct.lower, direct.upper], atol=2e-3)
+
+
+@pytest.mark.parametrize("count", [1, pytest.param(None, marks=slow)], ids=["the fit", "all"])
+def test_programs_lower_for_cuda(count):
+    data = table(0, 32)[np.r_[1:5, 0, 5:32]]
+    with jax.enable_x64(True):
+        for program, arguments in islice(programs(rich(), data, "float32"), count):
+            if program is not knots.descend:  # which sees one covariate
+                assert_lowers(program, arguments, "float32")
