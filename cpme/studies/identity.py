@@ -10,10 +10,12 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from importlib.metadata import version
+from types import CodeType
 from typing import Any
 
 import numpy as np
 
+import cpme
 from cpme.errors import InputError
 from cpme.studies.scenarios import Scenario
 from cpme.studies.study import Study
@@ -138,6 +140,8 @@ def _describe(value: Any, depth: int = 0) -> Any:
         return inner({"function": value.__func__, "of": value.__self__})
     if inspect.isfunction(function := inspect.unwrap(value)):
         return inner(_function(function))
+    if isinstance(value, cpme.Score):
+        return inner({"type": type(value).__name__, "class": _members(type(value))} | vars(value))
     if hasattr(value, "__name__"):
         return value.__name__
     if dataclasses.is_dataclass(value):
@@ -165,6 +169,28 @@ def _own_defaults(kind: type) -> dict[str, Any]:
 
 def _is_ours(kind: type) -> bool:
     return kind.__module__.partition(".")[0] == "cpme"
+
+
+def _members(kind: type) -> dict[str, Any]:
+    """The methods and constants that a class has from outside cpme."""
+    members = {}
+    for ancestor in reversed(kind.__mro__[:-1]):
+        for name, member in () if _is_ours(ancestor) else vars(ancestor).items():
+            member = getattr(member, "fget", getattr(member, "__func__", member))
+            if inspect.isfunction(member):
+                described = _function(member)
+                if "source" not in described:
+                    described["source"] = _hash(repr(_instructions(member.__code__)).encode())
+                members[name] = described
+            elif not name.startswith(("__", "_abc_")):
+                members[name] = member
+    return members
+
+
+def _instructions(code: CodeType) -> tuple[Any, ...]:
+    """What stands for the source of a function that was typed at a prompt."""
+    inner = (_instructions(c) if isinstance(c, CodeType) else c for c in code.co_consts)
+    return code.co_code, code.co_names, *inner
 
 
 def _function(function: Any) -> dict[str, Any]:

@@ -43,10 +43,16 @@ class _Measure(Options):
         super().__post_init__()
         self._refuse(("device",), "Give it to the run.")
         self._refuse(("precision",), "Give it to the study.")
+        self._method()
         if self.replicates is not None:
             object.__setattr__(
                 self, "replicates", whole_number("replicates", self.replicates, least=1)
             )
+
+    def _method(self) -> Any:
+        from cpme.conformal.methods import chosen
+
+        return chosen(self.model, self.method)
 
     def _refuse(self, options: Collection[str], cure: str) -> None:
         if given := [name for name in self.changed() if name in options]:
@@ -93,8 +99,11 @@ class PValues(_Measure):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.method is not None:
-            checks.choice("method", self.method, ("leverage", "refit"))
+        if not self._method().full:
+            raise InputError(
+                f"Batched p-values need a full conformal method, which {self._method().name} is "
+                "not: measure sets for it."
+            )
         self._refuse(("by_region",), "It records both marginal and region-wise p-values.")
         self._refuse(("target", "resolution"), "That is an option of sets.")
         if any(isinstance(basis.knots, str) for basis in self.model.bases):

@@ -4,29 +4,36 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from scipy.special import ndtri
+from scipy.special import log_ndtr, ndtri
 
 import cpme
 from cpme.data import Floats
 from cpme.errors import CpmeWarning, checked_confidence
-from cpme.variables import bar_sizes
+
+if TYPE_CHECKING:
+    from cpme.kernels import Design, Points
 
 _MOST_ROUNDS = 200
 _TOLERANCE = 1e-4  # on the change of any fitted value, in its standard deviations
-_STEP = 1e-6  # of the range of x, for the slopes
+_STEP = 1e-6  # for the slopes, in the frame's units of x
+_LEAST_CURVATURE = 1e-6  # keeps a step finite where only loose limits determine the curve
 
 
 def gaussian_plug_in(
     model: cpme.Model, train: cpme.Data, new: cpme.Data, confidence: float = 0.95
 ) -> tuple[Floats, Floats]:
-    """Return the ends of `mu(x) +- z sqrt(s + w + mu'(x)^2 q)`, z being a normal quantile.
+    r"""Return the ends of $\mu(x) \pm z \sqrt{s + w + \mu'(x)^2 q}$, z being a normal quantile.
 
     w and q are the variances of the y and x errors. Weighted least squares for mu, on the model's
     basis, alternates with Gaussian maximum likelihood for the constant intrinsic variance s.
     This is a baseline: it has no coverage guarantee.
+
+    A limit counts by the probability of lying beyond it. Error bars are set aside where
+    `cpme.predict` sets them aside, and a row that lacks one of the rest gets its mean square.
 
     >>> from cpme.studies import Simulator
     >>> train, new = Simulator()(0, 100).data, Simulator()(1, 19).data
@@ -34,53 +41,89 @@ def gaussian_plug_in(
     >>> lower.shape, bool((lower < upper).all())
     ((19,), True)
     """
-    from cpme.frame import Frame
+    import jax
+
+    from cpme.conformal.exchange import readings
 
     z = ndtri((1 + checked_confidence(confidence)) / 2)
-    if new.y_err is None:  # the scatter must then absorb the y errors
-        train = train.replace(y_err=None, corr=None)
+    mean, deviation = np.empty((2, len(new)))
+    with jax.enable_x64(True):
+        for reading in readings(train, new.like(train), cpme.Score()):
+            mean[reading.rows], deviation[reading.rows] = _law(model, reading.train, reading.new)
+    return mean - z * deviation, mean + z * deviation
+
+
+def _law(model: cpme.Model, train: cpme.Data, new: cpme.Data) -> tuple[Floats, Floats]:
+    """The mean and the standard deviation of each new y."""
+    from cpme.frame import Frame
+
     frame = Frame.of(model, train)
-    steps = np.diag(_STEP * np.ptp(train.covariates, axis=0))
-    design, y = frame.features(train), np.asarray(train.y)
-    from_errors = _error_variance(frame.features, train, steps)
-    beta = np.linalg.lstsq(design, y)[0]
+    points, targets = (frame.points(_filled(data, train)) for data in (train, new))
+    beta, scatter = _fit(frame.design, frame.features(train), points)
+    variance = scatter + _error_variance(frame.design, targets)(beta)
+    return frame.unscaled(frame.features(new) @ beta), frame.y_scale * np.sqrt(variance)
+
+
+def _filled(data: cpme.Data, train: cpme.Data) -> cpme.Data:
+    """The data with each missing bar replaced by the root mean square of the training bars."""
+    filled = {}
+    for name in ("x_err", "y_err"):
+        bars, known = getattr(data, name), getattr(train, name)
+        if bars is not None and known is not None and np.isnan(bars).any():
+            typical = np.sqrt(np.ma.masked_invalid(np.square(known)).mean(axis=(0, 1)))
+            filled[name] = tuple(np.where(np.isnan(bars), np.ma.filled(typical, 0), bars))
+    return data.replace(**filled) if filled else data
+
+
+def _fit(design: Design, features: Floats, points: Points) -> tuple[Floats, float]:
+    """beta and the intrinsic variance."""
+    y, from_errors = points.y, _error_variance(design, points)
+    limit = np.zeros(len(y)) if points.limit is None else points.limit
+    beta = np.linalg.lstsq(features, y)[0]
     for done in range(_MOST_ROUNDS):
-        known = from_errors(beta)
-        scatter = _scatter(y - design @ beta, known)
+        known, residuals = from_errors(beta), y - features @ beta
+        scatter = _scatter(residuals, known, limit)
         deviation = np.sqrt(scatter + known)
-        change = np.linalg.lstsq(design / deviation[:, None], y / deviation)[0] - beta
+        pull, curvature = _derivatives(residuals / deviation, limit)
+        scaled = features / deviation[:, None]
+        matrix, gradient = scaled.T @ (curvature[:, None] * scaled), scaled.T @ pull
+        if (penalty := design.penalty(scaled.T @ scaled)) is not None:
+            matrix, gradient = matrix + np.asarray(penalty), gradient - np.asarray(penalty) @ beta
+        change = np.linalg.lstsq(matrix, gradient)[0]
         beta += change * (1 if done < 10 else 0.3)  # full steps can cycle when x errors rule
-        if np.abs(design @ change / deviation).max() < _TOLERANCE:
+        if np.abs(scaled @ change).max() < _TOLERANCE:
             break
     else:
-        warnings.warn("The fit of the plug-in interval did not converge.", CpmeWarning, 2)
-    mean = frame.features(new) @ beta
-    half_width = z * np.sqrt(scatter + _error_variance(frame.features, new, steps)(beta))
-    return mean - half_width, mean + half_width
+        warnings.warn("The fit of the plug-in interval did not converge.", CpmeWarning, 4)
+    return beta, scatter
 
 
-def _error_variance(
-    features: Callable[[cpme.Data], Floats], data: cpme.Data, steps: Floats
-) -> Callable[[Floats], Floats]:
+def _derivatives(t: Floats, limit: Floats) -> tuple[Floats, Floats]:
+    """The slope and minus the curvature, in its mean, of the log likelihood of a unit residual."""
+    inward = limit * t
+    hazard = np.exp(-(inward**2 + np.log(2 * np.pi)) / 2 - log_ndtr(inward))
+    curvature = np.clip(hazard * (hazard + inward), _LEAST_CURVATURE, 1)
+    return np.where(limit, -limit * hazard, t), np.where(limit, curvature, 1)
+
+
+def _error_variance(design: Design, points: Points) -> Callable[[Floats], Floats]:
     """The variance that the error bars give each residual, as a function of beta."""
-    x = data.covariates
-    rises = np.array([features(cpme.Data(x + h)) - features(cpme.Data(x - h)) for h in steps])
-    x_bar, y_bar = bar_sizes(data.x_err, x).reshape(x.shape), bar_sizes(data.y_err, x[:, 0])
-    corr = 0.0 if data.corr is None else data.corr.reshape(x.shape)
-
-    def variance(beta: Floats) -> Floats:
-        shift = (rises @ beta).T * x_bar / (2 * np.diag(steps))
-        return np.maximum(y_bar**2 + (shift * (shift - 2 * corr * y_bar[:, None])).sum(axis=1), 0)
-
-    return variance
+    x, q = points.x, points.q
+    steps = _STEP * np.eye(x.shape[1])[:, None, :] * (q > 0)  # an exact x needs no slope
+    rises = np.array([design.unmixed(x + h) - design.unmixed(x - h) for h in steps])
+    slopes = rises @ design.mix / (2 * _STEP)
+    tilt = 0 if points.tilt is None else points.tilt
+    return lambda beta: points.w + (((slopes @ beta).T - tilt) ** 2 * q).sum(axis=1)
 
 
-def _scatter(residuals: Floats, known: Floats) -> float:
-    """The most likely intrinsic variance, which cannot exceed the largest squared residual."""
+def _scatter(residuals: Floats, known: Floats, limit: Floats) -> float:
+    """The most likely intrinsic variance."""
+    seen, hidden = limit == 0, limit != 0
 
     def deviance(log_scatter: float) -> float:
         eta = np.exp(log_scatter) + known
-        return np.sum(np.log(eta) + residuals**2 / eta)
+        beyond = log_ndtr((limit * residuals)[hidden] / np.sqrt(eta[hidden]))
+        return np.sum((np.log(eta) + residuals**2 / eta)[seen]) - 2 * np.sum(beyond)
 
     # The likelihood can have two peaks, so a coarse scan comes first.
     scan = np.log(max(np.max(residuals**2), 1e-200)) - np.arange(30.0)

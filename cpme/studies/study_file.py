@@ -60,8 +60,8 @@ def _measure(kind: Any, entry: Any, shared: dict[str, Any]) -> PValues | Sets:
     entry = _table(f"[[{kind.kind}]]", entry, (*own, *model_table.keys()))
     model = model_table.model_from(shared, _pick(entry, model_table.keys()))
     predictor = entry.get("predictor", "conformal")
-    score = getattr(model.score, "name", model.score)
-    name = score if predictor == "conformal" else getattr(predictor, "__name__", predictor)
+    conformal = predictor == "conformal"
+    name = model.scorer.name if conformal else getattr(predictor, "__name__", predictor)
     return kind(**{"name": name, "model": model} | _pick(entry, own))
 
 

@@ -7,7 +7,17 @@ from scipy import stats
 
 import cpme
 from cpme.baselines import ignore_errors
-from cpme.studies import PValues, Scenario, Sets, Simulator, Study, gaussian_plug_in, load, run
+from cpme.studies import (
+    PValues,
+    Sample,
+    Scenario,
+    Sets,
+    Simulator,
+    Study,
+    gaussian_plug_in,
+    load,
+    run,
+)
 from tests.studies.generators import unit_band, whole_line
 
 
@@ -68,6 +78,31 @@ def test_plug_in_propagates_correlated_x_errors():
     np.testing.assert_allclose((upper - lower) / 2, stats.norm.ppf(0.95) * variance**0.5, rtol=0.01)
 
 
+@pytest.mark.parametrize("side", ["below", "above"])
+def test_plug_in_sees_through_limits(side):
+    rng, n = np.random.default_rng(0), 20_000
+    x = rng.uniform(0, 10, n)
+    sample = Sample(cpme.Data(x, x + rng.normal(0, 2, n))).censored(**{side: rng.uniform(3, 7, n)})
+    lower, upper = gaussian_plug_in(cpme.Model(), sample.data, cpme.Data([2, 8]), 0.9)
+    np.testing.assert_allclose((lower + upper) / 2, [2, 8], atol=0.15)
+    np.testing.assert_allclose((upper - lower) / 2, 2 * stats.norm.ppf(0.95), rtol=0.03)
+
+
+def test_plug_in_follows_the_policy_for_missing_bars():
+    rng, n = np.random.default_rng(0), 20_000
+    x, kind = rng.uniform(0, 100, n), rng.integers(2, size=n)
+    y = 5 * x + 7 * kind + rng.normal(size=n)
+    seen = np.c_[x + rng.normal(0, 0.5, n), kind]
+    bars = np.c_[np.where(np.arange(n) % 3, 0.5, np.nan), np.zeros(n)]
+    model = cpme.Model([cpme.Spline(), cpme.Categorical()])
+    for new_bars in (None, [[np.nan, 0], [0.5, 0]]):
+        new = cpme.Data([[50, 0], [50, 1]], x_err=new_bars)
+        lower, upper = gaussian_plug_in(model, cpme.Data(seen, y, bars), new, 0.9)
+        np.testing.assert_allclose((lower + upper) / 2, [250, 257], atol=0.1)
+        expected = stats.norm.ppf(0.95) * np.hypot(1, 5 * 0.5)
+        np.testing.assert_allclose((upper - lower) / 2, expected, rtol=0.02)
+
+
 def sometimes_short_of_the_knot(rng, n):
     return Simulator(x_range=(0, 5) if rng.random() < 0.5 else (0, 40))(rng, n)
 
@@ -119,7 +154,8 @@ def test_unbounded_sets_stay_unbounded(cheap_study, tmp_path):
     ("make", "message"),
     [
         (lambda m: PValues(m, "pooled"), "first argument is its name"),
-        (lambda m: PValues("a", m, method="split"), "Unknown method 'split'"),
+        (lambda m: PValues("a", m, method="split"), "full conformal method, which split is not"),
+        (lambda m: PValues("a", m, by_region=True), "records both"),
         (lambda m: Sets("a", m, confidence=90), "for 90%, give 0.9"),
         (lambda m: Sets("a", m, predictor="plug_in", by_region=True), "conformal predictor"),
         (lambda m: Study([Scenario()], []), "measures must be a list"),
