@@ -7,10 +7,12 @@ inside the functions that use them.
 import re
 import sys
 from collections.abc import Sequence
+from functools import cache
+from typing import Any
 
 from cpme import wording
 from cpme.cli import process
-from cpme.cli.messages import as_flags, plain_warnings, say
+from cpme.cli.messages import plain_warnings, say
 from cpme.errors import InputError
 
 __all__ = ["main"]
@@ -19,19 +21,24 @@ __all__ = ["main"]
 _NO_MEMORY = re.compile(r"RESOURCE_EXHAUSTED|[Oo]ut of memory|bad_alloc|can't start new thread")
 
 
-def run(arguments: Sequence[str] | None = None) -> int:
-    """Run one command and return its exit status, leaving the process's settings alone."""
+@cache
+def _command() -> Any:
     import typer
 
     from cpme.cli.app import app
 
+    return typer.main.get_command(app)
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status, leaving the process's settings alone."""
     try:
         with wording.as_flags(), plain_warnings():
-            typer.main.get_command(app).main(arguments, prog_name="cpme")
+            _command().main(arguments, prog_name="cpme")
     except SystemExit as stop:
         return int(stop.code or 0)
     except InputError as error:
-        say(f"error: {as_flags(str(error))}")
+        say(f"error: {error}")
         return 2
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cpme.cli.flags import Flags, with_flags
-from cpme.cli.messages import as_flags, progress_bar, say
+from cpme.cli.messages import progress_bar, say
 from cpme.cli.output import check_folder, write_table
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def check(
     Gives coverage by region and by size of error bar, beside that of ignoring the errors.
     """
     if output is not None:
-        check_folder(output, [*_TABLES, *_PLOTS, _VERDICT], [train])
+        check_folder(output, [*_TABLES, *_PLOTS, _VERDICT], [train, *filter(None, [flags.join])])
 
     from cpme import checking
     from cpme.checking.report import KEY
@@ -56,11 +56,11 @@ def check(
             repeats=repeats,
             variables=training.layout.variables,
             progress=progress,
-            **flags.options(),
+            **flags.keywords(),
         )
 
     units = " Widths and scores are in dex." if report.variables[-1].log else ""
-    paragraphs = as_flags(report.verdict).splitlines()
+    paragraphs = report.verdict.splitlines()
     if sys.stdout.isatty():
         write_table(report.summary(), None)
         paragraphs.insert(0, KEY + units)
@@ -82,7 +82,7 @@ def _save(report: "CheckReport", rows: "np.ndarray", folder: Path) -> None:
     from cpme.tables import write_csv
 
     folder.mkdir(parents=True, exist_ok=True)
-    points = report.points.drop(columns="point").assign(note=report.points["note"].map(as_flags))
+    points = report.points.drop(columns="point")
     points.insert(0, "row", rows[report.points["point"]])
     ends = ["estimate", "lower", "upper"]
     for name in ["y", *ends, *(f"baseline_{end}" for end in ends)]:
@@ -90,7 +90,7 @@ def _save(report: "CheckReport", rows: "np.ndarray", folder: Path) -> None:
     for name, table in zip(_TABLES, (report.table, points, report.calibration), strict=True):
         write_csv(table, folder / name)
     with atomic_path(folder / _VERDICT) as scratch:
-        scratch.write_text(as_flags(report.verdict) + "\n", encoding="utf-8")
+        scratch.write_text(report.verdict + "\n", encoding="utf-8")
 
     drawers = plots.plot_coverage, plots.plot_calibration, plots.plot_residuals
     sizes = (7.5, min(1.6 + 0.28 * len(report.table), 60)), (5.2, 5.0), (7.5, 4.5)

@@ -23,7 +23,7 @@ def demo(
 
     import cpme
     from cpme.baselines import ignore_errors
-    from cpme.checking.measures import interval_score
+    from cpme.conformal.quality import interval_score
     from cpme.plots import plot_prediction, save
     from cpme.plots.canvas import new_figure
     from cpme.studies import Simulator

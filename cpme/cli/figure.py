@@ -1,16 +1,15 @@
 """The plot of `cpme predict`."""
 
-from types import SimpleNamespace
-
 import numpy as np
 from matplotlib.axes import Axes
 
 import cpme
 from cpme.cli.flags import Flags
 from cpme.cli.messages import progress_bar
-from cpme.cli.options import Method, Score
-from cpme.cli.results import Results
-from cpme.cli.training import Training
+from cpme.cli.results import TableSets
+from cpme.cli.summary import NO_GUARANTEE
+from cpme.cli.training import TrainingSet
+from cpme.conformal.methods import chosen
 from cpme.plots import plot_data, plot_prediction, plot_sets
 from cpme.plots.canvas import GREEN, ORANGE, VERMILION, new_figure
 from cpme.variables import Variable
@@ -18,57 +17,75 @@ from cpme.variables import Variable
 _MOST_BARS = 40
 
 
-def draw(training: Training, results: Results, flags: Flags) -> Axes:
-    """Draw y against x, or with several covariates against its estimate."""
+def draw(training: TrainingSet, results: TableSets, flags: Flags) -> Axes:
+    """Draw y against x, or with several covariates or a categorical one against its estimate."""
     _, ax = new_figure()
-    data, model = training.data, training.model
+    data, sets, rows = training.data, results.sets, results.rows
     *covariates, response = variables = training.layout.variables
-    banded = len(covariates) == 1 and data.group is None
-    at = results.rows.x[:, 0]
+    along_x = len(covariates) == 1 and not rows.labels
+    banded = along_x and data.group is None and data.weight is None
+    at = rows.x[results.predicted, 0]
     if banded:
-        refits = flags.method == Method.refit or (flags.score == Score.paper and not flags.method)
-        with progress_bar("Finding the band") as progress:
-            plot_prediction(
-                model,
-                data,
-                flags.confidence,
-                ax=ax,
-                variables=variables,
-                with_y_err=bool(results.with_bar.any()) or flags.score == Score.paper,
-                n_grid=24 if refits else 120,
-                progress=progress,
-                **flags.options(),
-            )
-    elif len(covariates) == 1:
+        _draw_band(ax, training, results, flags)
+    elif along_x:
         plot_data(data, ax=ax, label="training data", variables=variables)
     else:
         across = Variable(f"estimate of {response.name}", response.log)
-        fitted = cpme.fit(results.batches[0][1].model if results.batches else model, data)
-        against = cpme.Data(fitted.mean(data.x), data.y, y_err=data.y_err)
+        fitted = cpme.fit(training.model if sets is None else sets.model, data)
+        against = cpme.Data(fitted.mean(data), data.y, y_err=data.y_err, limit=data.limit)
         plot_data(against, ax=ax, label="training data", variables=[across, response])
-        at = response.restore(results.gather(lambda sets, _: sets.estimate))
-
-    covered = results.covered()
-    size = 4 if len(at) <= _MOST_BARS else 2.5
-    for outcome, marker, color, label in (
-        (1, "D", GREEN, "new, inside its set"),
-        (0, "x", VERMILION, "new, outside its set"),
-    ):
-        if (which := covered == outcome).any():
-            ms = size if outcome else size + 2.5
-            ax.plot(at[which], results.rows.y[which], marker, c=color, ms=ms, zorder=6, label=label)
-
-    if results.batches:
-        positions = np.concatenate([rows for rows, _ in results.batches])
-        sets = [found.transform(response.restore) for _, found in results.batches]
-        estimate = np.concatenate([found.estimate for found in sets])
-        if len(positions) <= _MOST_BARS or not banded:
-            pieces = [piece for found in sets for piece in found.pieces]
-            label = f"new rows' {100 * flags.confidence:g}% sets"
-            together = SimpleNamespace(estimate=estimate, pieces=pieces)
-            plot_sets(at[positions], together, ax=ax, color=ORANGE, label=label)
-        elif (unknown := np.isnan(covered[positions])).any():
-            where = at[positions][unknown], estimate[unknown]
-            ax.plot(*where, "o", color=ORANGE, ms=size, zorder=5, label="new rows' estimates")
+        at = at if sets is None else response.restore(sets.estimate)
+    if sets is not None:
+        _draw_new(ax, at, results, flags, banded)
+    if flags.options.target == "true":
+        ax.set_title(f"Each set for the true y {NO_GUARANTEE}.", fontsize="small")
     ax.figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize="small")
     return ax
+
+
+def _draw_band(ax: Axes, training: TrainingSet, results: TableSets, flags: Flags) -> None:
+    """The band of a point that has the kinds of error bar that the new rows have."""
+    rows, method = results.rows, chosen(training.model, flags.options.method)
+    with_y_err = rows.y_err is not None and bool(np.isfinite(rows.y_err).any())
+    with progress_bar("Finding the band") as progress:
+        plot_prediction(
+            training.model,
+            training.data,
+            flags.confidence,
+            ax=ax,
+            variables=training.layout.variables,
+            with_y_err=with_y_err or results.sets is None,
+            n_grid=24 if method.fits_per_candidate(len(training.data)) > 1 else 120,
+            progress=progress,
+            **flags.keywords(),
+        )
+
+
+def _draw_new(ax: Axes, at: np.ndarray, results: TableSets, flags: Flags, banded: bool) -> None:
+    assert results.sets is not None
+    response = results.rows.layout.y.variable
+    y, limit = results.rows.y[results.predicted], results.rows.limit[results.predicted]
+    covered, size = results.covered(), 4 if len(at) <= _MOST_BARS else 2.5
+    kinds = [
+        (covered == 1, "D", GREEN, size, "new, inside its set"),
+        (covered == 0, "x", VERMILION, size + 2.5, "new, outside its set"),
+    ]
+    if flags.options.target == "true":  # an observed y outside such a set is no miss
+        kinds = [(~np.isnan(covered), "D", GREEN, size, "new, as observed")]
+    kinds += [
+        (limit > 0, r"$\downarrow$", GREEN, 2.5 * size, "new, an upper limit"),
+        (limit < 0, r"$\uparrow$", GREEN, 2.5 * size, "new, a lower limit"),
+    ]
+    for which, marker, color, points, label in kinds:
+        if which.any():
+            style = {"marker": marker, "c": color, "ms": points, "ls": "none", "zorder": 6}
+            ax.plot(at[which], y[which], label=label, **style)
+
+    sets = results.sets.transform(response.restore)
+    if len(at) <= _MOST_BARS or not banded:
+        plot_sets(
+            at, sets, ax=ax, color=ORANGE, label=f"new rows' {100 * flags.confidence:g}% sets"
+        )
+    elif (unknown := np.isnan(y)).any():
+        where = at[unknown], sets.estimate[unknown]
+        ax.plot(*where, "o", color=ORANGE, ms=size, zorder=5, label="new rows' estimates")

@@ -1,21 +1,21 @@
-"""The flags that `predict` and `check` share, and the model that they describe."""
+"""The flags that `predict` and `check` share."""
 
 import functools
 import inspect
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, replace
 from enum import StrEnum
-from typing import Annotated, Any, Literal, NamedTuple, TypeVar
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
 from cpme.cli import options as shared
-from cpme.cli.options import MODEL, SETS, Precision, Score, Tails, parse_numbers
-from cpme.errors import InputError, whole_number
+from cpme.cli.options import MODEL, TABLES
+from cpme.options import OPTIONS, Options
 
-T = TypeVar("T")
-Knots = tuple[float, ...] | Literal["auto"]
-_COLUMNS = "Columns"
+_COLUMNS, _ERRORS, _LIMITS = "Columns", "Error bars", "Non-detections"
+_SEVERAL = "Several covariates"
 
 
 class BasisKind(StrEnum):
@@ -25,164 +25,178 @@ class BasisKind(StrEnum):
     legendre = "legendre"
 
 
-class Covariate(NamedTuple):
-    """All that the flags say of one --x. Knots are in the file's units."""
-
-    column: str
-    errors: str | None
-    corr: str | None
-    kind: BasisKind
-    degree: int
-    knots: Knots
+class ErrorKind(StrEnum):
+    sigma = "sigma"
+    two_sigma = "2sigma"
+    variance = "variance"
+    percent = "percent"
+    dex = "dex"
+    ends = "ends"
 
 
-def _column(flag: str, text: str, metavar: str = "COL") -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=_COLUMNS)
+def flag(name: str, metavar: str, panel: str, text: str) -> Any:
+    """One flag, as the annotation of a parameter."""
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel)
 
 
-def _model(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel=MODEL)
+_ERROR = "a column, two columns of bars, or a value such as 0.3 or 5%"
+_KINDS = "sigma (default), 2sigma, variance, percent, dex, or ends: those of an interval."
 
 
 @dataclass(frozen=True)
 class Flags:
-    x: Annotated[list[str], _column("--x", "A covariate, by name or number. May be repeated.")]
-    y: Annotated[str, _column("--y", "The quantity to predict.")]
+    """What the command line says about the training table, the model and the sets."""
+
+    x: Annotated[
+        list[str], flag("--x", "COL", _COLUMNS, "A covariate, by name or number. May be repeated.")
+    ]
+    y: Annotated[str, flag("--y", "COL", _COLUMNS, "The quantity to predict.")]
     x_err: Annotated[
         list[str] | None,
-        _column("--x-err", "Error of x, or its two bars. One for each --x, or none.", "COL[,COL]"),
+        flag("--x-err", "E[,E]", _ERRORS, f"Error of x: {_ERROR}. One for each --x, or none."),
     ] = None
-    y_err: Annotated[
-        str | None, _column("--y-err", "Error of y, or its two bars.", "COL[,COL]")
+    y_err: Annotated[str | None, flag("--y-err", "E[,E]", _ERRORS, f"Error of y: {_ERROR}.")] = None
+    x_err_as: Annotated[list[ErrorKind] | None, flag("--x-err-as", "KIND", _ERRORS, _KINDS)] = None
+    y_err_as: Annotated[
+        ErrorKind | None, flag("--y-err-as", "KIND", _ERRORS, "The same, for --y-err.")
     ] = None
     corr: Annotated[
         list[str] | None,
-        _column("--corr", "Correlation of the x and y errors. One for each --x, or none."),
+        flag("--corr", "COL", _ERRORS, "Correlation of x and y errors. One for each --x, or none."),
     ] = None
     group: Annotated[
-        str | None, _column("--group", "Labels; coverage is guaranteed within each group.")
+        str | None,
+        flag("--group", "COL", _COLUMNS, "Labels; coverage is guaranteed within each group."),
     ] = None
-    log_x: Annotated[bool, _model("--log-x", "", "Fit in log10 of every x.")] = False
-    log_y: Annotated[bool, _model("--log-y", "", "Fit in log10 of y.")] = False
+    weight: Annotated[
+        str | None,
+        flag("--weight", "COL", _COLUMNS, "How much commoner such a row is in NEW than in TRAIN."),
+    ] = None
+    limit: Annotated[
+        str | None,
+        flag(
+            "--limit",
+            "COL",
+            _LIMITS,
+            "Flags: 1, True or < where y is an upper limit; -1 or > a lower one. "
+            "Or a test that the upper limits pass, such as 'detected==0'.",
+        ),
+    ] = None
+    upper_limit: Annotated[
+        str | None, flag("--upper-limit", "COL", _LIMITS, "The upper limit of rows with no y.")
+    ] = None
+    lower_limit: Annotated[
+        str | None, flag("--lower-limit", "COL", _LIMITS, "The lower limit of rows with no y.")
+    ] = None
+    limit_below: Annotated[
+        float | None,
+        flag("--limit-below", "N", _LIMITS, "A y below N times its error is a limit at N times."),
+    ] = None
+    log_x: Annotated[bool, flag("--log-x", "", MODEL, "Fit in log10 of every x.")] = False
+    log_y: Annotated[bool, flag("--log-y", "", MODEL, "Fit in log10 of y.")] = False
     log: Annotated[
-        list[str] | None, _model("--log", "COL", "Fit in log10 of this column. May be repeated.")
+        list[str] | None,
+        flag("--log", "COL", MODEL, "Fit in log10 of this column. May be repeated."),
     ] = None
     basis: Annotated[
         list[BasisKind] | None,
-        _model("--basis", "B", "spline (default), bspline, bernstein or legendre."),
+        flag("--basis", "B", MODEL, "spline (default), bspline, bernstein or legendre."),
     ] = None
     knots: Annotated[
         list[str] | None,
-        _model("--knots", "A,B", "Knots in the file's units, auto or none. One for each --x."),
+        flag("--knots", "A,B", MODEL, "Knots in the file's units, auto or none. One for each --x."),
     ] = None
     degree: Annotated[
-        list[int] | None, _model("--degree", "P", "By default 1 for spline and 3 for the rest.")
+        list[int] | None,
+        flag("--degree", "P", MODEL, "By default 1 for spline and 3 for the rest."),
     ] = None
-    score: shared.ScoreOption = Score.pooled
-    tol: Annotated[
-        float | None, _model("--tol", "T", "When a fit stops. The default follows the score.")
+    ridge: Annotated[
+        list[float] | None,
+        flag("--ridge", "N", MODEL, "Shrink the slopes, as N points would. One, or one for each."),
     ] = None
-    max_iter: Annotated[int | None, _model("--max-iter", "N", "Most iterations of one fit.")] = None
-    confidence: shared.ConfidenceOption = 0.95
-    method: shared.MethodOption = None
-    by_region: Annotated[
-        bool,
-        typer.Option(
-            "--by-region",
-            metavar="",
-            help="Guarantee coverage between each two knots.",
-            rich_help_panel=SETS,
+    categorical: Annotated[
+        list[str] | None,
+        flag("--categorical", "COL", _SEVERAL, "A covariate of labels. May be repeated."),
+    ] = None
+    gaps: Annotated[
+        list[str] | None,
+        flag("--gaps", "COL", _SEVERAL, "Use rows that lack this covariate. May be repeated."),
+    ] = None
+    product: Annotated[
+        list[str] | None,
+        flag(
+            "--product",
+            "COL,BY[,A,B]",
+            _SEVERAL,
+            "Let the effect of COL vary with BY; piecewise, if values of BY follow. "
+            "May be repeated.",
         ),
-    ] = False
-    tails: shared.TailsOption = Tails.symmetric
+    ] = None
+    scatter: Annotated[
+        list[str] | None,
+        flag("--scatter", "COL,COL", _SEVERAL, "Those that shape the scatter (all), or none."),
+    ] = None
+    regions: Annotated[
+        list[str] | None,
+        flag("--regions", "COL,COL", _SEVERAL, "Those whose knots make regions (all), or none."),
+    ] = None
+    score: shared.ScoreOption = "pooled"
+    tol: Annotated[
+        float | None, flag("--tol", "T", MODEL, "When a fit stops. The default follows the score.")
+    ] = None
+    max_iter: Annotated[
+        int | None, flag("--max-iter", "N", MODEL, "Most iterations of one fit.")
+    ] = None
+    confidence: shared.ConfidenceOption = 0.95
+    options: Options = field(default_factory=Options)
+    table: Annotated[
+        str | None,
+        flag("--table", "NAME", TABLES, "The sheet, HDU or table of TRAIN, by name or number."),
+    ] = None
+    join: Annotated[
+        Path | None,
+        flag("--join", "FILE", TABLES, "Add this table's columns, matching rows by --on."),
+    ] = None
+    on: Annotated[
+        str | None,
+        flag("--on", "COL", TABLES, "The column that joins them. Default: the one they share."),
+    ] = None
     missing: shared.MissingOption = None
     where: shared.WhereOption = None
-    seed: shared.SeedOption = 0
-    device: shared.DeviceOption = None
-    precision: shared.PrecisionOption = Precision.float64
-    chunk_size: shared.ChunkSizeOption = None
 
-    def covariates(self) -> list[Covariate]:
-        """Match the repeated flags to the --x flags, in order."""
-        knots = self.knots or ["none"]
-        same_knots = knots[0].strip().lower() in {"auto", "none"}
-        found = []
-        for column, errors, corr, kind, degree, text in zip(
-            self.x,
-            self._each("--x-err", self.x_err or ["none"], not self.x_err),
-            self._each("--corr", self.corr or ["none"], not self.corr),
-            self._each("--basis", self.basis or [BasisKind.spline], True),
-            self._each("--degree", self.degree or [None], True),
-            self._each("--knots", knots, same_knots),
-            strict=True,
-        ):
-            if degree is None:
-                degree = 1 if kind == BasisKind.spline else 3
-            covariate = Covariate(column, _given(errors), _given(corr), kind, degree, _knots(text))
-            self._check(covariate)
-            found.append(covariate)
-        return found
-
-    def options(self) -> dict[str, Any]:
-        """The keywords of `cpme.predict`."""
-        return {
-            "method": self.method and self.method.value,
-            "by_region": self.by_region or self.group is not None,
-            "tails": self.tails.value,
-            "seed": self.seed,
-            "device": self.device,
-            "precision": self.precision.value,
-            "chunk_size": self.chunk_size,
-        }
-
-    def _each(self, flag: str, values: Sequence[T], one_serves_all: bool) -> Sequence[T]:
-        if len(values) == len(self.x):
-            return values
-        if len(values) == 1 and one_serves_all:
-            return [values[0]] * len(self.x)
-        cure = "Give it once for each --x, in the same order"
-        if flag in {"--x-err", "--knots"} and len(values) > len(self.x):
-            cure += ", with commas between the values that belong together"
-        elif not one_serves_all:
-            cure += f", with `{flag} none` for a covariate that has none"
-        raise InputError(f"Got {len(values)} {flag} for {len(self.x)} --x. {cure}.")
-
-    def _check(self, covariate: Covariate) -> None:
-        whole_number("--degree", covariate.degree, least=0)
-        if covariate.knots and covariate.kind in {BasisKind.bernstein, BasisKind.legendre}:
-            raise InputError(
-                f"--basis {covariate.kind} is one polynomial and has no knots. "
-                "Leave out --knots, or use --basis spline or bspline."
-            )
-        if covariate.corr and not (covariate.errors and self.y_err):
-            raise InputError("--corr correlates two errors, so it needs --x-err and --y-err.")
-
-
-def _given(column: str) -> str | None:
-    return None if column.strip().lower() == "none" else column
-
-
-def _knots(text: str) -> Knots:
-    if text.strip().lower() == "auto":
-        return "auto"
-    knots = sorted(parse_numbers(text, "--knots"))
-    if len(set(knots)) < len(knots):
-        raise InputError(f"--knots {text} repeats a knot. Give each once.")
-    return tuple(knots)
+    def keywords(self) -> dict[str, Any]:
+        """The options of `cpme.predict`. A group is always ranked apart."""
+        if self.group is None:
+            return self.options.changed()
+        return replace(self.options, by_region="both" if self.options.by_region else True).changed()
 
 
 def with_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Show typer the fields of `Flags` in place of a command's parameter `flags`."""
+    """Show typer the fields of `Flags` and `Options` in place of a command's parameter `flags`."""
 
     @functools.wraps(command)
     def gather(**given: Any) -> None:
-        flags = Flags(**{field.name: given.pop(field.name) for field in fields(Flags)})
+        given["options"] = Options(**{option.name: given.pop(option.name) for option in OPTIONS})
+        flags = Flags(**{each.name: given.pop(each.name) for each in fields(Flags)})
         command(flags=flags, **given)
 
-    every: list[inspect.Parameter] = []
-    for own in inspect.signature(command).parameters.values():
-        every += inspect.signature(Flags).parameters.values() if own.name == "flags" else [own]
-    signature = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in every])
-    gather.__signature__ = signature  # type: ignore[attr-defined]
-    gather.__annotations__ = {p.name: p.annotation for p in every}
+    def expand(parameter: inspect.Parameter) -> list[inspect.Parameter]:
+        if parameter.annotation is Flags:
+            inner = inspect.signature(Flags).parameters.values()
+            return [each for field in inner for each in expand(field)]
+        if parameter.annotation is Options:
+            return [
+                inspect.Parameter(
+                    option.name,
+                    parameter.KEYWORD_ONLY,
+                    default=option.default,
+                    annotation=Annotated[option.kind, shared.flag_for(option.name)],
+                )
+                for option in OPTIONS
+            ]
+        return [parameter.replace(kind=parameter.KEYWORD_ONLY)]
+
+    every = [each for own in inspect.signature(command).parameters.values() for each in expand(own)]
+    gather.__signature__ = inspect.Signature(every)  # type: ignore[attr-defined]
+    gather.__annotations__ = {each.name: each.annotation for each in every}
     return gather

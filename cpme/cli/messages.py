@@ -11,7 +11,6 @@ from cpme.cli import compiled
 from cpme.errors import CpmeWarning
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
-_KEYWORD = re.compile(r"""\b(method|score|tails|device|precision|knots)=(["'])([\w+:]+)\2""")
 _LOG_EVERY_SECONDS = 15.0
 
 
@@ -34,18 +33,6 @@ def warn(text: str) -> None:
     say(f"warning: {text}")
 
 
-def as_flags(text: str) -> str:
-    """Spell the options in a message from the library as the command's flags.
-
-    >>> as_flags('Use method="split" or by_region=True, or lower chunk_size.')
-    'Use --method split or --by-region, or lower --chunk-size.'
-    """
-    text = _KEYWORD.sub(r"--\1 \3", text).replace("by_region=True", "--by-region")
-    text = text.replace("max_iter or tol", "max_iter or --tol")
-    text = text.replace("Spline(degree=0)", "--degree 0")
-    return re.sub(r"\b(chunk|max)_(size|iter)\b=?", r"--\1-\2", text)
-
-
 def count(number: int, noun: str) -> str:
     """Put a number before a regular noun.
 
@@ -64,7 +51,7 @@ def plain_warnings() -> Iterator[None]:
         text = str(message)
         if text not in shown and not compiled.mend(text):
             shown.add(text)
-            warn(as_flags(text))
+            warn(text)
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", CpmeWarning)

@@ -3,25 +3,15 @@
 import math
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from cpme.errors import InputError
+from cpme.errors import InputError, checked_confidence, one_of
+from cpme.names import SCORES
+from cpme.options import OPTIONS, Options
 
 MODEL, SETS, TABLES, COMPUTING = "Model", "Prediction sets", "Reading tables", "Computing"
-
-
-class Score(StrEnum):
-    pooled = "pooled"
-    paper = "paper"
-
-
-class Method(StrEnum):
-    leverage = "leverage"
-    refit = "refit"
-    split_ = "split"  # the bare name is a method of str
-    jackknife = "jackknife+"
 
 
 class Tails(StrEnum):
@@ -29,11 +19,6 @@ class Tails(StrEnum):
     equal = "equal"
     upper_ = "upper"  # the bare names are methods of str
     lower_ = "lower"
-
-
-class Precision(StrEnum):
-    float64 = "float64"
-    float32 = "float32"
 
 
 def parse_numbers(text: str, flag: str) -> tuple[float, ...]:
@@ -53,50 +38,53 @@ def parse_numbers(text: str, flag: str) -> tuple[float, ...]:
     return numbers
 
 
-def _fraction(confidence: float) -> float:
-    if not 0 < confidence < 1:
-        cure = f"for {confidence:g}% give {confidence / 100:g}" if 1 < confidence < 100 else ""
-        raise InputError(
-            f"--confidence must lie between 0 and 1, not {confidence:g}: {cure or 'try 0.95'}."
-        )
-    return confidence
+def flag_for(name: str) -> Any:
+    """The flag of one field of `Options`, which also checks its value."""
+    (option,) = (option for option in OPTIONS if option.name == name)
+
+    def checked(value: Any) -> Any:
+        Options(**{name: value})
+        return value
+
+    return typer.Option(
+        "--" + name.replace("_", "-"),
+        metavar={bool: "", int: "N", str: "NAME"}[option.kind],
+        callback=checked,
+        help=option.help,
+        rich_help_panel=COMPUTING if option.computing else SETS,
+    )
 
 
+def _confidence(value: float) -> float:
+    return float(checked_confidence(value, "--confidence"))
+
+
+def _score(name: str) -> str:
+    one_of("--score", name, SCORES)
+    return name
+
+
+TailsOption = Annotated[Tails, flag_for("tails")]
+SeedOption = Annotated[int, flag_for("seed")]
+DeviceOption = Annotated[str | None, flag_for("device")]
 ConfidenceOption = Annotated[
     float,
     typer.Option(
         "--confidence",
         metavar="P",
-        callback=_fraction,
+        callback=_confidence,
         help="Chance that a set holds the observed value.",
         rich_help_panel=SETS,
     ),
 ]
 ScoreOption = Annotated[
-    Score,
+    str,
     typer.Option(
         "--score",
-        metavar="S",
+        metavar="NAME",
+        callback=_score,
         help="pooled, or paper: the published score, whose sets are often unbounded.",
         rich_help_panel=MODEL,
-    ),
-]
-MethodOption = Annotated[
-    Method | None,
-    typer.Option(
-        "--method",
-        metavar="M",
-        help="leverage (default for pooled), refit (default for paper), split or jackknife+.",
-        rich_help_panel=SETS,
-    ),
-]
-TailsOption = Annotated[
-    Tails,
-    typer.Option(
-        "--tails",
-        metavar="T",
-        help="symmetric, equal (as many misses on each side), or upper or lower for one bound.",
-        rich_help_panel=SETS,
     ),
 ]
 OutputOption = Annotated[
@@ -123,39 +111,5 @@ WhereOption = Annotated[
         metavar="TEST",
         help="Train only on rows that pass a test, such as 'limit==0'. May be repeated.",
         rich_help_panel=TABLES,
-    ),
-]
-SeedOption = Annotated[
-    int,
-    typer.Option(
-        "--seed", metavar="N", min=0, help="Seed of every random choice.", rich_help_panel=COMPUTING
-    ),
-]
-DeviceOption = Annotated[
-    str | None,
-    typer.Option(
-        "--device",
-        metavar="NAME",
-        help="cpu, gpu or gpu:N. By default, JAX's first device.",
-        rich_help_panel=COMPUTING,
-    ),
-]
-PrecisionOption = Annotated[
-    Precision,
-    typer.Option(
-        "--precision",
-        metavar="TYPE",
-        help="float64, or float32 for consumer graphics cards.",
-        rich_help_panel=COMPUTING,
-    ),
-]
-ChunkSizeOption = Annotated[
-    int | None,
-    typer.Option(
-        "--chunk-size",
-        metavar="N",
-        min=1,
-        help="Size of a batch; smaller needs less memory. By default it follows the device.",
-        rich_help_panel=COMPUTING,
     ),
 ]

@@ -5,10 +5,11 @@ from typing import Annotated
 
 import typer
 
-from cpme.cli.flags import Flags, with_flags
+from cpme.cli.flags import Flags, flag, with_flags
 from cpme.cli.messages import say, warn
-from cpme.cli.options import TABLES, OutputOption, PlotOption
+from cpme.cli.options import SETS, TABLES, OutputOption, PlotOption, parse_numbers
 from cpme.cli.output import check_outputs, write_table
+from cpme.errors import checked_confidence
 
 
 @with_flags
@@ -18,13 +19,20 @@ def predict(
     flags: Flags,
     output: OutputOption = None,
     plot: PlotOption = None,
+    quantiles: Annotated[
+        str | None,
+        flag("--quantiles", "P,P", SETS, "Add these quantiles of y, as the columns q0.16, ..."),
+    ] = None,
+    table_new: Annotated[
+        str | None, flag("--table-new", "NAME", TABLES, "The sheet, HDU or table of NEW.")
+    ] = None,
     where_new: Annotated[
         list[str] | None,
-        typer.Option(
+        flag(
             "--where-new",
-            metavar="TEST",
-            help="Predict and write only the rows of NEW that pass a test. May be repeated.",
-            rich_help_panel=TABLES,
+            "TEST",
+            TABLES,
+            "Predict and write only the rows of NEW that pass a test. May be repeated.",
         ),
     ] = None,
 ) -> None:
@@ -32,19 +40,21 @@ def predict(
 
     Writes NEW with the columns estimate, lower, upper, pieces and note added.
     """
-    check_outputs(output, plot, [train, new])
+    check_outputs(output, plot, [train, new, flags.join])
+    levels = _levels(quantiles)
 
     import pandas as pd
 
-    from cpme.cli.results import predict_rows, summarise
+    from cpme.cli.joining import read_new
+    from cpme.cli.results import predict_rows, share_rows
+    from cpme.cli.summary import summarise
     from cpme.cli.training import load_training
-    from cpme.tables import read_table
 
     training = load_training(train, flags)
-    table = read_table(new, missing=flags.missing or (), where=where_new or ())
-    if train.is_file() and train.samefile(new) and set(table.rows) & set(training.rows):
+    table = read_new(new, flags, table_new, where_new)
+    if train.is_file() and train.samefile(new) and share_rows(training, table):
         warn("the new rows are also training rows, which flatters coverage. See `cpme check`.")
-    results = predict_rows(training, table, flags)
+    results = predict_rows(training, table, flags, levels)
 
     found = results.frame()
     renamed = _make_room(list(table.frame.columns), list(found.columns))
@@ -58,7 +68,7 @@ def predict(
         output,
         show=[*(renamed.get(name, name) for name in dict.fromkeys(shown)), *found.columns],
     )
-    summarise(results, flags)
+    summarise(results, training.model, flags)
 
     if plot is not None:
         from cpme.cli.figure import draw
@@ -66,6 +76,11 @@ def predict(
 
         save(draw(training, results, flags), plot)
         say(f"Wrote {plot}")
+
+
+def _levels(text: str | None) -> tuple[float, ...]:
+    levels = tuple(dict.fromkeys(parse_numbers(text or "", "--quantiles")))
+    return checked_confidence(levels, "--quantiles", several=True) if levels else ()
 
 
 def _make_room(columns: list[str], added: list[str]) -> dict[str, str]:

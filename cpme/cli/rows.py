@@ -1,154 +1,204 @@
 """From the columns of a table to `Data`, with a reason for each row that cannot be used."""
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from cpme.cli.flags import Flags
-from cpme.data import Data
-from cpme.errors import InputError
+from cpme import units
+from cpme.cli.bars import in_fit_units, read_bars
+from cpme.cli.layout import ColumnRoles, Constant, VariableColumns
+from cpme.cli.limits import faint_as_limits, place_limits, warn_of_cells
+from cpme.cli.reasons import Reasons
+from cpme.data import LIMIT_ON_X, Data
+from cpme.errors import InputError, name_rows
 from cpme.tables import Table
-from cpme.variables import Variable
-
-
-class Source(NamedTuple):
-    """The columns of one variable: its value, its error bars and its error's correlation."""
-
-    column: str
-    errors: tuple[str, ...]
-    corr: str | None
-    variable: Variable
-
-
-class Layout(NamedTuple):
-    x: list[Source]
-    y: Source
-    group: str | None
-
-    @property
-    def variables(self) -> list[Variable]:
-        return [source.variable for source in [*self.x, self.y]]
 
 
 @dataclass(frozen=True)
-class Rows:
-    """Every row of a table in the file's units. Each `*_problem` is "" for a row without one."""
+class TableRows:
+    """Every row of a table. NaN is a gap in one row, and None a field that the table lacks.
 
-    layout: Layout
-    x: np.ndarray  # (n, d)
-    x_err: np.ndarray  # (2, n, d)
+    x and y are in the training table's units, and the bars are those of the variables as fitted.
+    """
+
+    layout: ColumnRoles
+    x: np.ndarray  # (n, d); NaN in a categorical column
+    labels: dict[int, np.ndarray]  # of each categorical covariate; "" where there is none
+    x_err: np.ndarray | None  # (2, n, d)
     y: np.ndarray
-    y_err: np.ndarray  # (2, n)
-    corr: np.ndarray  # (n, d)
+    y_err: np.ndarray | None  # (2, n)
+    corr: np.ndarray | None  # (n, d)
     group: np.ndarray | None
-    x_problem: np.ndarray  # with x, its error bars or the group
-    y_problem: np.ndarray
-    bar_problem: np.ndarray  # with the y error bars or the correlation
+    limit: np.ndarray
+    weight: np.ndarray | None
+    unplaced: Reasons  # no usable x, group or weight
+    unobserved: Reasons  # no usable y
+    bad_bars: Reasons  # a bar or correlation that is written but cannot be used
 
-    def data(self, rows: np.ndarray, with_y: bool = True, with_bar: bool = True) -> Data:
+    def fitted_y(self) -> np.ndarray:
+        """y as it is fitted; NaN where the table has none that can be used."""
+        return np.log10(self.y) if self.layout.y.variable.log else self.y
+
+    def data(self, rows: np.ndarray) -> Data:
         """Some rows, in the units of the fit."""
-        layout = self.layout
-        with_bar = with_bar and bool(layout.y.errors)
-        logs = [source.variable.log for source in layout.x]
-        pick = (rows, slice(None) if len(logs) > 1 else 0)
-        data = Data(
-            self.x[pick],
-            self.y[rows] if with_y else None,
-            x_err=tuple(bar[pick] for bar in self.x_err)
-            if any(source.errors for source in layout.x)
-            else None,
-            y_err=tuple(self.y_err[:, rows]) if with_bar else None,
-            corr=self.corr[pick] if with_bar and any(s.corr for s in layout.x) else None,
+        pick = (rows, slice(None) if len(self.layout.x) > 1 else 0)
+        x: Any = self.x.copy()
+        logged = [one.variable.log for one in self.layout.x]
+        x[:, logged] = np.log10(x[:, logged])
+        if self.labels:
+            labels = {j: np.where(cells == "", None, cells) for j, cells in self.labels.items()}
+            x = pd.DataFrame({j: labels.get(j, column)[rows] for j, column in enumerate(x.T)})
+        else:
+            x = x[pick]
+        # A new row's y only shows that it has been measured, so any value can fill a blank.
+        y = self.fitted_y()[rows]
+        known = ~np.isnan(y)
+        return Data(
+            x,
+            np.where(known, y, np.median(y[known])) if known.any() else None,
+            x_err=None if self.x_err is None else tuple(bar[pick] for bar in self.x_err),
+            y_err=None if self.y_err is None else tuple(self.y_err[:, rows]),
+            corr=None if self.corr is None else self.corr[pick],
             group=None if self.group is None else self.group[rows],
+            limit=self.limit[rows] if self.limit[rows].any() else None,
+            weight=None if self.weight is None else self.weight[rows],
         )
-        return data.log10(x=logs, y=layout.y.variable.log and with_y)
 
 
-def find_layout(flags: Flags, table: Table) -> Layout:
-    """Find each column that the flags name in the training table."""
-    logged = {table.index(column) for column in flags.log or ()}
-
-    def source(column: str, errors: str | None, corr: str | None, log: bool) -> Source:
-        bars = [] if errors is None else [errors] if table.has(errors) else errors.split(",")
-        if len(bars) > 2:
-            raise InputError(f"An error is one column or two, but '{errors}' names {len(bars)}.")
-        if table.index(column) in [table.index(bar) for bar in bars]:
-            raise InputError(f"{table.name(column)} is given as its own error. Name another.")
-        variable = Variable(table.name(column), log or table.index(column) in logged)
-        return Source(column, tuple(bars), corr, variable)
-
-    x = [source(c.column, c.errors, c.corr, flags.log_x) for c in flags.covariates()]
-    y = source(flags.y, flags.y_err, None, flags.log_y)
-    used = [table.index(one.column) for one in [*x, y]]
-    for index in used:
-        if used.count(index) > 1:
-            raise InputError(f"{table.name(index + 1)} is given twice among --x and --y.")
-    if stray := logged - set(used):
-        raise InputError(f"--log {table.name(min(stray) + 1)} names neither an --x nor the --y.")
-    return Layout(x, y, flags.group)
-
-
-def by_name(layout: Layout, table: Table) -> Layout:
-    """Replace column numbers by `table`'s names, for a table with its columns in another order."""
-
-    def name(column: str) -> str:
-        written = table.header[table.index(column)]
-        return written if written and table.header.count(written) == 1 else column
-
-    def rename(one: Source) -> Source:
-        errors = tuple(map(name, one.errors))
-        return Source(name(one.column), errors, one.corr and name(one.corr), one.variable)
-
-    group = layout.group and name(layout.group)
-    return Layout([rename(one) for one in layout.x], rename(layout.y), group)
-
-
-def read_rows(layout: Layout, table: Table, training: bool) -> Rows:
-    """Read the columns. A table of new points need not have y, its errors or the correlation."""
+def read_rows(layout: ColumnRoles, table: Table, training: bool) -> TableRows:
+    """Read the columns. A table of new points needs only its covariates, groups and weights."""
     n, d = len(table), len(layout.x)
-    x_problem, y_problem, bar_problem = (np.full(n, "", dtype=object) for _ in range(3))
+    unplaced, unobserved, bad_bars = Reasons(table), Reasons(table), Reasons(table)
 
-    def blame(problem: np.ndarray, rows: np.ndarray, reason: str) -> None:
-        problem[rows & (problem == "")] = reason
+    x, x_err, labels = np.full((n, d), np.nan), np.zeros((2, n, d)), {}
+    for j, one in enumerate(layout.x):
+        if one.categorical:
+            labels[j] = _labels(one, unplaced, training)
+        else:
+            x[:, j] = _covariate(one, unplaced, training)
+        if one.errors:
+            x_err[..., j] = in_fit_units(one, read_bars(one, x[:, j], bad_bars), x[:, j], bad_bars)
+    lacking = np.isnan(x).all(axis=1) & np.all([cells == "" for cells in labels.values()], axis=0)
+    unplaced.blame(lacking, "every covariate is missing")
 
-    def read(column: str, problem: np.ndarray, log: bool = False) -> np.ndarray:
-        if not table.has(column) and not training and problem is not x_problem:
-            blame(problem, np.ones(n, dtype=bool), f"there is no column {column}")
-            return np.full(n, np.nan)
-        values, name = table.numbers(column), table.name(column)
-        if (absent := np.isnan(values)).any():
-            marker = ~np.isnan(replace(table, missing=()).numbers(column, warn=False))
-            blame(problem, absent & (marker | (table.text(column) == "")), f"{name} is missing")
-            blame(problem, absent, f"{name} is not a number")
-        blame(problem, np.isinf(values), f"{name} is infinite")
-        blame(problem, log & (values <= 0), f"{name} is not positive, so it has no logarithm")
-        return values
+    y, limit, y_err = _response(layout, unobserved, bad_bars, training)
+    has_x_err, has_y_err = (
+        any(_has_bars(one, table) for one in layout.x),
+        _has_bars(layout.y, table),
+    )
+    corr = _correlations(layout, bad_bars, training) if has_x_err and has_y_err else None
 
-    def bars(source: Source, values: np.ndarray, problem: np.ndarray) -> np.ndarray:
-        found = [read(column, problem) for column in source.errors] or [np.zeros(n)]
-        pair = np.abs([found[0], found[-1]])
-        with np.errstate(all="ignore"):
-            variance = (pair / np.where(source.variable.log & (values > 0), values, 1)) ** 2
-        reason = f"the error of {source.variable.name} is too large to compute with"
-        blame(problem, np.isinf(variance.max(axis=0)), reason)
-        return pair
-
-    x, x_err, corr = np.empty((n, d)), np.empty((2, n, d)), np.zeros((n, d))
-    y = read(layout.y.column, y_problem, layout.y.variable.log)
-    y_err = bars(layout.y, y, bar_problem)
-    for j, source in enumerate(layout.x):
-        x[:, j] = read(source.column, x_problem, source.variable.log)
-        x_err[..., j] = bars(source, x[:, j], x_problem)
-        if source.corr:
-            corr[:, j] = read(source.corr, bar_problem)
-            blame(bar_problem, np.abs(corr[:, j]) > 1, f"{source.corr} is not between -1 and 1")
-    blame(bar_problem, np.sum(corr**2, axis=1) > 1, "the squared correlations add up to over 1")
-    if layout.y.variable.log:
-        blame(bar_problem, y_problem != "", f"a bar in dex needs a positive {layout.y.column}")
-    group = None
+    group = weight = None
     if layout.group is not None:
-        group = table.text(layout.group)
-        blame(x_problem, group == "", f"{table.name(layout.group)} is missing")
-        group = group.astype(str)
-    return Rows(layout, x, x_err, y, y_err, corr, group, x_problem, y_problem, bar_problem)
+        group = table.text(layout.group).astype(str)
+        unplaced.blame(group == "", f"{table.name(layout.group)} is missing")
+    if layout.weight is not None:
+        weight = unplaced.numbers(layout.weight)
+        unplaced.blame(weight < 0, f"the weight {table.name(layout.weight)} is negative")
+    return TableRows(
+        layout,
+        x,
+        labels,
+        x_err if has_x_err else None,
+        y,
+        y_err if has_y_err else None,
+        corr,
+        group,
+        limit,
+        weight,
+        unplaced,
+        unobserved,
+        bad_bars,
+    )
+
+
+def _has_bars(one: VariableColumns, table: Table) -> bool:
+    return any(isinstance(term, Constant) or table.has(term) for term in one.errors)
+
+
+def _converted(one: VariableColumns, table: Table, values: np.ndarray) -> np.ndarray:
+    place = f"{table.source}: {table.name(one.column)}"
+    return units.convert(values, table.unit(one.column), one.unit, place)
+
+
+def _falls(source: str, target: str) -> bool:
+    """Whether a conversion reverses the order of values, as from fluxes to magnitudes."""
+    low, high = units.convert([1.0, 2.0], source, target)
+    return bool(low > high)
+
+
+def _with_logarithm(one: VariableColumns, values: np.ndarray, reasons: Reasons) -> np.ndarray:
+    none = one.variable.log & (values <= 0)
+    reasons.blame(none, f"{one.variable.name} is not positive, so it has no logarithm")
+    return np.where(none, np.nan, values)
+
+
+def _labels(one: VariableColumns, reasons: Reasons, training: bool) -> np.ndarray:
+    table = reasons.table
+    if one.gaps and not training and not table.has(one.column):
+        return np.full(len(table), "", dtype=object)
+    cells = table.text(one.column)
+    reasons.blame((cells == "") & (not one.gaps), f"{one.variable.name} is missing")
+    # A column of codes with a blank in it is often saved as 1.0, 2.0.
+    return pd.Series(cells).str.replace(r"^(-?\d+)\.0+$", r"\1", regex=True).to_numpy(dtype=object)
+
+
+def _covariate(one: VariableColumns, reasons: Reasons, training: bool) -> np.ndarray:
+    table, name = reasons.table, one.variable.name
+    if one.gaps and not training and not table.has(one.column):
+        return np.full(len(table), np.nan)
+    written, signs = table.limits(one.column)
+    if training and signs.any():
+        raise InputError(
+            f"{table.source}: {name} is a limit in {name_rows(table.rows[signs != 0], most=4)}. "
+            f"{LIMIT_ON_X} --where '{name}>-inf' keeps only the rows where it is a plain number."
+        )
+    reasons.blame(signs != 0, f"{name} is only a limit, and cpme takes limits on y alone")
+    values = _converted(one, table, reasons.screen(one.column, written, blanks=one.gaps))
+    reasons.blame(np.isfinite(written) & ~np.isfinite(values), f"{name} has no value in {one.unit}")
+    return _with_logarithm(one, values, reasons)
+
+
+def _response(
+    layout: ColumnRoles, reasons: Reasons, bad_bars: Reasons, training: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """y or its limit, the sign of each limit, and the bars."""
+    table, one = reasons.table, layout.y
+    cells = Reasons(table)  # what is wrong with a cell matters only if no limit takes its place
+    if training or table.has(one.column):
+        written, signs = table.limits(one.column, warn=False)
+        measured = _converted(one, table, cells.screen(one.column, written))
+    else:
+        measured, signs = np.full(len(table), np.nan), np.zeros(len(table), dtype=np.int8)
+    bars = read_bars(one, measured, bad_bars)
+    y, signs = place_limits(layout, measured, signs, reasons, training)
+    if table.has(one.column):
+        warn_of_cells(table, one.column, (signs == 0) | (y == measured))
+        signs = -signs if _falls(table.unit(one.column), one.unit) else signs
+    if layout.limit_below is not None and bars:
+        y, signs = faint_as_limits(y, signs, bars, layout.limit_below)
+    reasons.blame(np.isnan(y), cells.text)
+    reasons.blame(~np.isfinite(y), f"{one.variable.name} is missing")
+    y = _with_logarithm(one, y, reasons)
+    y = np.where(reasons.fine, y, np.nan)
+    return y, np.where(reasons.fine, signs, 0), in_fit_units(one, bars, y, bad_bars)
+
+
+def _correlations(layout: ColumnRoles, reasons: Reasons, training: bool) -> np.ndarray | None:
+    table = reasons.table
+    named = {j: one.corr for j, one in enumerate(layout.x) if one.corr}
+    if not any(training or table.has(column) for column in named.values()):
+        return None
+    corr = np.zeros((len(table), len(layout.x)))
+    for j, column in named.items():
+        values = reasons.numbers(column, blanks=True) if training or table.has(column) else np.nan
+        corr[:, j] = values
+        beyond = np.abs(corr[:, j]) > 1
+        reasons.blame(beyond, f"{column} is not between -1 and 1")
+        corr[beyond, j] = np.nan
+    impossible = np.nansum(corr**2, axis=1) > 1 + 1e-12
+    reasons.blame(impossible, "the squared correlations add up to over 1")
+    corr[impossible] = np.nan
+    return corr

@@ -1,10 +1,13 @@
 import io
+import shlex
+from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pytest
 
+import cpme
 from cpme.cli import run
 
 
@@ -28,6 +31,32 @@ def cli(capsys, tmp_path, monkeypatch):
     def call(*arguments):
         status = run([str(argument) for argument in arguments])
         return Result(status, *capsys.readouterr())
+
+    return call
+
+
+@pytest.fixture
+def handed(cli, monkeypatch):
+    """Run `cpme predict` on frames or files, up to its call of the library.
+
+    Gives that call's `model`, `train`, `new` and `options`, or else the `refusal`; and `err`.
+    """
+
+    def call(train, flags, new=None):
+        def spy(model, train, new, confidence, progress, **options):
+            seen.update(model=model, train=train, new=new, options=options)
+            raise cpme.InputError("far enough")
+
+        seen, files = {}, []
+        for table, name in ((train, "train.csv"), (train if new is None else new, "new.csv")):
+            if isinstance(table, pd.DataFrame):
+                table.to_csv(name, index=False)
+            files.append(name if isinstance(table, pd.DataFrame) else table)
+        with monkeypatch.context() as patch:
+            patch.setattr(cpme, "predict", spy)
+            status, out, err = cli("predict", *files, *shlex.split(flags))
+        assert (status, out) == (2, "")
+        return SimpleNamespace(err=err, **(seen or {"refusal": err.splitlines()[-1]}))
 
     return call
 

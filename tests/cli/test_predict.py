@@ -44,18 +44,16 @@ def test_it_gives_the_library_s_sets_in_the_file_s_units(cli, tables):
     assert f"mean interval score {sets.interval_score(y).mean():#.4g} dex" in result.err
 
 
-def test_rows_with_and_without_a_y_bar_each_get_their_own_treatment(cli, tables):
-    train, new = tables
-    bare = new.index.isin([1, 4, 5])
-    holes = new.copy()
-    holes.loc[1, "up"] = holes.loc[4, ["y", "up", "down"]] = np.nan
-    holes.loc[5, "y"] = -1
-    save(holes, "new.csv")
+def test_rows_with_and_without_bars_are_predicted_together(cli, tables):
+    train, new = (frame.copy() for frame in tables)
+    train.loc[::4, ["up", "down"]] = train.loc[1::9, "dx"] = np.nan
+    new.loc[[1, 4, 5], ["up", "down"]] = new.loc[2, "dx"] = np.nan
+    sets = cpme.predict(LINE, logged(train), logged(new))
+    save(train, "train.csv")
+    save(new.assign(y=new.y.where(~new.index.isin([4, 5]), [np.nan] * 5 + [-1] * 5)), "new.csv")
     result = cli(*USUAL)
-    for rows, bar in ((bare, False), (~bare, True)):
-        sets = cpme.predict(LINE, logged(train), logged(new[rows], bar))
-        np.testing.assert_allclose(result.frame.loc[rows, ENDS], ends(sets), rtol=1e-6)
-    assert result.frame.note.fillna("").str.contains("no y error bar").tolist() == bare.tolist()
+    np.testing.assert_allclose(result.frame[ENDS], ends(sets), rtol=1e-6)
+    assert "Training on 90 rows" in result.err
     assert " of 8)" in result.err
 
 
@@ -69,17 +67,16 @@ def test_new_rows_need_no_y(cli, tables):
 def test_rows_that_cannot_be_predicted_keep_their_place(cli, tables):
     _, new = tables
     whole = cli(*USUAL).frame
-    new.loc[1, "dx"] = 1e200
-    new.loc[0, "x"], new.loc[3, "x"], new.loc[9, "dx"] = np.nan, 0, np.inf
+    new.loc[[0, 3, 9], "x"] = np.nan, 0, np.inf
     save(new, "new.csv")
     result = cli(*USUAL)
-    frame, lost = result.frame, [0, 1, 3, 9]
+    frame, lost = result.frame, [0, 3, 9]
     assert frame.name.tolist() == new.name.tolist()
     assert frame.loc[lost, [*ENDS, "pieces"]].isna().all(axis=None)
-    reasons = ["x is missing", "too large", "x is not positive", "dx is infinite"]
+    reasons = ["x is missing", "x is not positive", "x is infinite"]
     assert all(why in note for why, note in zip(reasons, frame.note[lost], strict=True))
     np.testing.assert_allclose(frame.drop(lost)[ENDS], whole.drop(lost)[ENDS], rtol=1e-6)
-    assert "4 rows of new.csv cannot be predicted" in result.err
+    assert "3 rows of new.csv cannot be predicted" in result.err
 
 
 def test_text_in_a_number_s_place_is_told_from_a_blank(cli, tables):
@@ -97,11 +94,11 @@ def test_a_table_with_no_row_to_predict_is_still_written(cli, tables):
 def test_unusable_training_rows_are_counted_and_named(cli, tables):
     train, _ = tables
     whole = cli(*USUAL).frame
-    bad = [train[:2].assign(y=-1234), train[:1].assign(up=np.nan), train[:3].assign(kind="limit")]
+    bad = [train[:2].assign(y=-1234), train[:1].assign(x=np.nan), train[:3].assign(kind="limit")]
     save(pd.concat([train, *bad]), "train.csv")
     result = cli(*USUAL, "--missing", "-1234", "--where", "kind!=limit")
     assert "2 because y is missing: rows 92, 93" in result.err
-    assert "1 because up is missing: row 94" in result.err
+    assert "1 because x is missing: row 94" in result.err
     assert "Training on 90 rows of train.csv; --where removed 3" in result.err
     pd.testing.assert_frame_equal(result.frame, whole)
 
@@ -151,27 +148,10 @@ def test_each_covariate_has_its_own_flags(cli, tables):
     assert Path("p.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_options_reach_the_library(cli, monkeypatch):
-    def spy(model, train, new, confidence, progress, **options):
-        seen.update(options, model=model)
-        raise cpme.InputError('Try method="refit".')
-
-    seen = {}
-    monkeypatch.setattr(cpme, "predict", spy)
-    flags = "--method jackknife+ --by-region --seed 7 --device gpu:1 --precision float32"
-    result = cli(*USUAL, *flags.split(), "--chunk-size", 5, "--basis", "bernstein")
+def test_the_library_s_cures_are_spelled_as_flags(cli):
+    result = cli(*USUAL, "--score", "paper", "--ridge", 1)
     assert result.status == 2
-    assert "error: Try --method refit." in result.err
-    assert isinstance(seen.pop("model").bases[0], cpme.Bernstein)
-    assert seen == {
-        "method": "jackknife+",
-        "by_region": True,
-        "tails": "symmetric",
-        "seed": 7,
-        "device": "gpu:1",
-        "precision": "float32",
-        "chunk_size": 5,
-    }
+    assert "--score pooled" in result.err
 
 
 def test_learned_knots_are_told_in_the_file_s_units(cli, tables):
@@ -205,7 +185,7 @@ def test_the_plot_is_labelled_with_the_columns(cli):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--confidence 95", "for 95% give 0.95"),
+        ("--confidence 95", "for 95%, give 0.95"),
         ("--knots 0.5", r"knot 0\.5 is outside .* between 1\.0\d+ and 9\d\.\d+, in the file's"),
         ("--knots 3,3", "repeats a knot"),
         ("--knots a", "--knots takes numbers"),
@@ -233,16 +213,69 @@ def test_bad_input_is_refused_before_any_work(cli, monkeypatch, flags, message):
     assert Path("new.csv").read_bytes() == before
 
 
-@pytest.mark.parametrize(
-    ("dropped", "flags", "message"),
-    [("dx", [], "leave out --x-err"), ("up", ["--score", "paper"], "Use --score pooled")],
-)
-def test_a_column_that_new_lacks_is_named_with_the_cure(cli, tables, dropped, flags, message):
-    save(tables[1].drop(columns=dropped), "new.csv")
-    result = cli(*USUAL, *flags)
-    assert result.status == 2
-    assert dropped in result.err
-    assert message in result.err
+def test_new_rows_without_x_bars_get_the_library_s_sets(cli, tables):
+    train, new = tables
+    save(new.drop(columns="dx"), "new.csv")
+    sets = cpme.predict(LINE, logged(train), logged(new).replace(x_err=None))
+    np.testing.assert_allclose(cli(*USUAL).frame[ENDS], ends(sets), rtol=1e-6)
+
+
+def test_quantiles_are_the_one_sided_bounds(cli):
+    result = cli(*USUAL, "--quantiles", "0.16,.5,0.84")
+    frame = result.frame
+    assert list(frame)[-8:] == [*ENDS, "q0.16", "q0.5", "q0.84", "pieces", "note"]
+    bound = cli(*USUAL, "--tails", "upper", "--confidence", 0.84).frame.upper
+    np.testing.assert_allclose(frame["q0.84"], bound, rtol=1e-4)
+    assert ((frame["q0.16"] < frame["q0.5"]) & (frame["q0.5"] < frame["q0.84"])).all()
+
+
+@pytest.mark.exhaustive
+def test_every_output_for_the_true_y_says_that_it_has_no_guarantee(cli):
+    result = cli(*USUAL, "--target", "true", "--plot", "p.svg")
+    assert result.frame.note.str.contains("no guarantee").all()
+    assert "no guarantee" in result.err
+    assert "Coverage" not in result.err
+    assert "no guarantee" in Path("p.svg").read_text()
+
+
+def test_limits_among_the_new_rows_are_not_counted_as_values(cli, tables):
+    new = tables[1].assign(flag=["<", "<", ">", ">"] + [""] * 6)
+    new.loc[:4, "y"] *= [1e-3, 1e3, 1e3, 1e-3, 1e3]
+    new.loc[:4, ["up", "down"]] = np.outer(new.y[:5], [0.1, 0.1])
+    save(new, "new.csv")
+    save(tables[0].assign(flag=""), "train.csv")
+    result = cli(*USUAL, "--limit", "flag", "--plot", "p.svg")
+    frame = result.frame[4:]
+    assert frame.y.between(frame.lower, frame.upper).tolist() == [False] + [True] * 5
+    assert "Among the detections alone: coverage 0.833 (5 of 6)" in result.err
+    assert "Of the 4 limits, 2 rule out the whole set" in result.err
+    assert "all 10 rows is between 0.500 and 0.700" in result.err
+    assert "guarantee bounds, is 0.100" in result.err
+    assert "new, an upper limit" in Path("p.svg").read_text()
+
+
+@pytest.mark.exhaustive
+def test_limits_and_weights_give_the_library_s_sets(cli, tables):
+    train, new = (frame.assign(w=1 + frame.u) for frame in tables)
+    train["flag"] = train.index % 5 == 0
+    save(train, "train.csv")
+    save(new, "new.csv")
+    result = cli(*USUAL, "--limit", "flag", "--weight", "w", "--confidence", 0.8, "--plot", "p.png")
+    both = logged(train, limit=train.flag, weight=train.w), logged(new, weight=new.w)
+    np.testing.assert_allclose(result.frame[ENDS], ends(cpme.predict(LINE, *both, 0.8)), rtol=1e-6)
+
+
+@pytest.mark.exhaustive
+def test_categories_gaps_and_products_give_the_library_s_sets(cli, tables):
+    train, new = (frame.assign(u=frame.u.where(frame.index % 7 > 0)) for frame in tables)
+    save(train, "train.csv")
+    save(new, "new.csv")
+    flags = "--x x --x u --y y --log x --log-y --gaps u --categorical kind --product u,x --ridge 1"
+    result = cli(*FILES, *flags.split(), "--plot", "p.png")
+    bases = [cpme.Spline(), cpme.WithGaps(), cpme.Categorical()]
+    model = cpme.Model(bases, products=[cpme.Product(1, by=0)], ridge=1)
+    both = (cpme.Data(f[["x", "u", "kind"]], f.y).log10([True, False, False]) for f in (train, new))
+    np.testing.assert_allclose(result.frame[ENDS], ends(cpme.predict(model, *both)), rtol=1e-6)
 
 
 def test_the_planets(cli, data_dir):
@@ -255,5 +288,5 @@ def test_the_planets(cli, data_dir):
     low, high, y = np.log10(frame[["lower", "upper", "pl_bmasse"]].to_numpy().T)
     miss = np.maximum(low - y, 0) + np.maximum(y - high, 0)
     assert np.isfinite(high - low).sum() == 300
-    assert np.mean(miss == 0) >= 0.92
-    assert np.mean(high - low + 40 * miss) <= 1.82
+    assert np.sum(miss == 0) == 283
+    assert round(np.mean(high - low + 40 * miss), 2) == 1.80

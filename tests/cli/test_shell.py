@@ -96,7 +96,7 @@ def test_a_closed_pipe_is_no_error(tmp_path):
 def test_warnings_are_plain_lines_shown_once(capsys):
     with messages.plain_warnings():
         for _ in range(2):
-            warnings.warn('[bold]Slow\x1b: try method="split".', CpmeWarning, stacklevel=1)
+            warnings.warn("[bold]Slow\x1b: try --method split.", CpmeWarning, stacklevel=1)
     assert capsys.readouterr().err == "warning: [bold]Slow\\x1b: try --method split.\n"
 
 

@@ -1,0 +1,74 @@
+"""What `cpme predict` says on stderr about its sets."""
+
+import numpy as np
+
+from cpme.cli.flags import Flags
+from cpme.cli.messages import count, say, warn
+from cpme.cli.results import TableSets
+from cpme.conformal.quality import interval_score, width
+from cpme.model import Model
+
+NO_GUARANTEE = "rests on the quoted y error bars and has no guarantee"
+
+
+def summarise(results: TableSets, asked: Model, flags: Flags) -> None:
+    """Say what was learned, what kinds of set came out, and how they fared."""
+    if (sets := results.sets) is None:
+        return
+    *covariates, response = results.rows.layout.variables
+    for variable, before, after in zip(covariates, asked.bases, sets.model.bases, strict=True):
+        if before.knots == "auto":
+            knots = ", ".join(f"{knot:.5g}" for knot in variable.restore(after.knots))
+            say(f"Learned knots in {variable.name}: {knots or 'none'}.")
+
+    target = flags.options.target
+    rows, level = count(len(sets), "row"), f"{100 * flags.confidence:g}%"
+    say(f"Predicted the {target} {response.name} of {rows} at {level}.")
+    span = width(sets.lower, sets.upper, sets.estimate, flags.options.tails)
+    pieces = np.array([len(piece) for piece in sets.pieces])
+    kinds = {"unbounded": np.isinf(span), "empty": pieces == 0, "in several pieces": pieces > 1}
+    for kind, which in kinds.items():
+        if number := int(which.sum()):
+            warn(f"{count(number, 'set')} {'is' if number == 1 else 'are'} {kind}; see the notes.")
+    for level, values in results.quantiles.items():
+        if number := int(np.isinf(values).sum()):
+            warn(
+                f"q{level!r} has no bound in {count(number, 'row')}: too few points lie beyond it."
+            )
+    if target == "true":
+        say(f"A set for the true y {NO_GUARANTEE}. An observed y cannot test it.")
+    else:
+        _judge(results, span, flags)
+
+
+def _judge(results: TableSets, span: np.ndarray, flags: Flags) -> None:
+    """Compare the sets with the new rows' own y, where they have one."""
+    sets, rows, covered = results.sets, results.rows, results.covered()
+    assert sets is not None
+    y, limit = rows.fitted_y()[results.predicted], rows.limit[results.predicted]
+    known = ~np.isnan(covered)
+    hits, detections = int(covered[known].sum()), int(known.sum())
+    if detections:
+        scores = interval_score(sets.lower, sets.upper, y, flags.confidence, flags.options.tails)
+        unit = " dex" if rows.layout.y.variable.log else ""
+        wide, score = (f"{v[known].mean():#.4g}".rstrip(".") + unit for v in (span, scores))
+        say(
+            f"{'Among the detections alone: coverage' if limit.any() else 'Coverage'} "
+            f"{hits / detections:.3f} ({hits:,} of {detections:,}); mean width {wide}; "
+            f"mean interval score {score}."
+        )
+    if not limit.any():
+        return
+    # The hidden y lies somewhere beyond its limit: a set holds none, all or part of that side.
+    near, far = np.where(limit > 0, [sets.lower, sets.upper], [sets.upper, sets.lower])
+    whole = np.array([len(piece) == 1 for piece in sets.pieces]) & np.isinf(near)
+    missed = int(np.sum((limit != 0) & ~(limit * near <= limit * y)))
+    held = int(np.sum((limit != 0) & whole & (limit * far >= limit * y)))
+    total = detections + (limits := np.count_nonzero(limit))
+    say(
+        f"Of the {count(limits, 'limit')}, {missed:,} {'rules' if missed == 1 else 'rule'} out "
+        f"the whole set. The values behind limits are unknown, so the coverage of all {total:,} "
+        f"rows is between {(hits + held) / total:.3f} and {(hits + limits - missed) / total:.3f}. "
+        f"The share that are detections outside their sets, which is what the guarantee bounds, "
+        f"is {(detections - hits) / total:.3f}."
+    )
