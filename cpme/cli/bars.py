@@ -47,6 +47,11 @@ def read_bars(one: VariableColumns, values: np.ndarray, reasons: Reasons) -> lis
         return [_read_bar(one, term, values, reasons) for term in terms]
 
 
+def need_values(one: VariableColumns, bars: list[Bar]) -> bool:
+    """Whether bars mean nothing to the fit without their values, as a linear one does in dex."""
+    return one.errors_as == ErrorKind.ends or all(bar.relative != one.variable.log for bar in bars)
+
+
 def in_fit_units(
     one: VariableColumns, bars: list[Bar], values: np.ndarray, reasons: Reasons
 ) -> np.ndarray:

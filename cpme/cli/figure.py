@@ -32,7 +32,9 @@ def draw(training: TrainingSet, results: TableSets, flags: Flags) -> Axes:
     else:
         across = Variable(f"estimate of {response.name}", response.log)
         fitted = cpme.fit(training.model if sets is None else sets.model, data)
-        against = cpme.Data(fitted.mean(data), data.y, y_err=data.y_err, limit=data.limit)
+        against = cpme.Data(
+            fitted.mean(training.covariates), data.y, y_err=data.y_err, limit=data.limit
+        )
         plot_data(against, ax=ax, label="training data", variables=[across, response])
         at = at if sets is None else response.restore(sets.estimate)
     if sets is not None:
@@ -55,7 +57,7 @@ def _draw_band(ax: Axes, training: TrainingSet, results: TableSets, flags: Flags
             ax=ax,
             variables=training.layout.variables,
             with_y_err=with_y_err or results.sets is None,
-            n_grid=24 if method.fits_per_candidate(len(training.data)) > 1 else 120,
+            n_grid=24 if method.rounds_of_refits(2) > 1 else 120,
             progress=progress,
             **flags.keywords(),
         )

@@ -62,6 +62,8 @@ def predict_rows(
         )
     rows = read_rows(layout, table, training=False)
     _report_columns(layout, training.table, table)
+    if layout.y.errors and rows.y_err is None:
+        say("The new rows have no y error bars that can be used, so all y errors are set aside.")
     usable = rows.unplaced.fine
     report_rows(rows, usable, "new")
     if not usable.all():

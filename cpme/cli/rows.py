@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cpme import units
-from cpme.cli.bars import in_fit_units, read_bars
+from cpme.cli.bars import in_fit_units, need_values, read_bars
 from cpme.cli.layout import ColumnRoles, Constant, VariableColumns
 from cpme.cli.limits import faint_as_limits, place_limits, warn_of_cells
 from cpme.cli.reasons import Reasons
@@ -41,22 +41,24 @@ class TableRows:
         """y as it is fitted; NaN where the table has none that can be used."""
         return np.log10(self.y) if self.layout.y.variable.log else self.y
 
-    def data(self, rows: np.ndarray) -> Data:
-        """Some rows, in the units of the fit."""
-        pick = (rows, slice(None) if len(self.layout.x) > 1 else 0)
-        x: Any = self.x.copy()
-        logged = [one.variable.log for one in self.layout.x]
+    def covariates(self, rows: np.ndarray) -> Any:
+        """x as it is fitted: an array, or a frame if some of it is labels."""
+        x, logged = self.x[rows], [one.variable.log for one in self.layout.x]
         x[:, logged] = np.log10(x[:, logged])
-        if self.labels:
-            labels = {j: np.where(cells == "", None, cells) for j, cells in self.labels.items()}
-            x = pd.DataFrame({j: labels.get(j, column)[rows] for j, column in enumerate(x.T)})
-        else:
-            x = x[pick]
+        if not self.labels:
+            return x if x.shape[1] > 1 else x[:, 0]
+        labels = {j: np.where(cells == "", None, cells)[rows] for j, cells in self.labels.items()}
+        names = [one.variable.name for one in self.layout.x]
+        return pd.DataFrame({name: labels.get(j, x[:, j]) for j, name in enumerate(names)})
+
+    def data(self, rows: np.ndarray) -> Data:
+        """The rows that a mask picks, in the units of the fit."""
+        pick = (rows, slice(None) if len(self.layout.x) > 1 else 0)
         # A new row's y only shows that it has been measured, so any value can fill a blank.
         y = self.fitted_y()[rows]
         known = ~np.isnan(y)
         return Data(
-            x,
+            self.covariates(rows),
             np.where(known, y, np.median(y[known])) if known.any() else None,
             x_err=None if self.x_err is None else tuple(bar[pick] for bar in self.x_err),
             y_err=None if self.y_err is None else tuple(self.y_err[:, rows]),
@@ -84,11 +86,10 @@ def read_rows(layout: ColumnRoles, table: Table, training: bool) -> TableRows:
     unplaced.blame(lacking, "every covariate is missing")
 
     y, limit, y_err = _response(layout, unobserved, bad_bars, training)
-    has_x_err, has_y_err = (
-        any(_has_bars(one, table) for one in layout.x),
-        _has_bars(layout.y, table),
+    has_x_err = any(
+        isinstance(term, Constant) or table.has(term) for one in layout.x for term in one.errors
     )
-    corr = _correlations(layout, bad_bars, training) if has_x_err and has_y_err else None
+    corr = _correlations(layout, bad_bars, training) if has_x_err and y_err is not None else None
 
     group = weight = None
     if layout.group is not None:
@@ -103,7 +104,7 @@ def read_rows(layout: ColumnRoles, table: Table, training: bool) -> TableRows:
         labels,
         x_err if has_x_err else None,
         y,
-        y_err if has_y_err else None,
+        y_err,
         corr,
         group,
         limit,
@@ -112,10 +113,6 @@ def read_rows(layout: ColumnRoles, table: Table, training: bool) -> TableRows:
         unobserved,
         bad_bars,
     )
-
-
-def _has_bars(one: VariableColumns, table: Table) -> bool:
-    return any(isinstance(term, Constant) or table.has(term) for term in one.errors)
 
 
 def _converted(one: VariableColumns, table: Table, values: np.ndarray) -> np.ndarray:
@@ -163,7 +160,7 @@ def _covariate(one: VariableColumns, reasons: Reasons, training: bool) -> np.nda
 
 def _response(
     layout: ColumnRoles, reasons: Reasons, bad_bars: Reasons, training: bool
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
     """y or its limit, the sign of each limit, and the bars."""
     table, one = reasons.table, layout.y
     cells = Reasons(table)  # what is wrong with a cell matters only if no limit takes its place
@@ -183,7 +180,10 @@ def _response(
     reasons.blame(~np.isfinite(y), f"{one.variable.name} is missing")
     y = _with_logarithm(one, y, reasons)
     y = np.where(reasons.fine, y, np.nan)
-    return y, np.where(reasons.fine, signs, 0), in_fit_units(one, bars, y, bad_bars)
+    signs = np.where(reasons.fine, signs, 0)
+    if not bars or (np.isnan(y).all() and need_values(one, bars)):
+        return y, signs, None
+    return y, signs, in_fit_units(one, bars, y, bad_bars)
 
 
 def _correlations(layout: ColumnRoles, reasons: Reasons, training: bool) -> np.ndarray | None:

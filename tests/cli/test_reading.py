@@ -74,12 +74,12 @@ def test_dex_are_the_errors_of_a_column_of_logarithms(handed, frame):
 
 @pytest.mark.parametrize(
     ("flags", "bar"),
-    [("--y-err 5%", 0.05 / LN10), ("--y-err 0.1 --y-err-as dex", 0.1), ("--y-err 0.1", np.nan)],
+    [("--y-err 5%", 0.05 / LN10), ("--y-err 0.1 --y-err-as dex", 0.1), ("--y-err 0.1", None)],
 )
 def test_in_logarithms_only_a_relative_bar_needs_no_y(handed, frame, flags, bar):
     new = handed(frame, f"{XY} --log-y {flags}", new=frame[["x"]]).new
     assert new.y is None
-    assert_allclose(new.y_err, bar)
+    assert new.y_err is None if bar is None else np.allclose(new.y_err, bar)
 
 
 def test_the_summary_names_the_columns(handed, frame):
