@@ -1,44 +1,71 @@
 """The score of Giertych, Williams and Ghosh: each point's variance comes from its own residual.
 
-s = max(w_low, (y - mean(t))^2)      eta = s + mean'(t)^2 q      t: the latent x
+With t the latent x, and numbers as in the paper:
+
+    s   = max(w_low, (y - mu(t))^2)         the variance of y: section 4.2, after equation (7)
+    eta = s + mu'(t)^2 q                    the variance of the residual: equation (3)
+    r   = (y - mu(x))^2 / eta               the nonconformity score: equation (4)
+
+The functions here return the signed root of r.
 """
 
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
+from jaxtyping import Bool, Float, Int
 
 from cpme.kernels.design import Design
 from cpme.kernels.iterate import iterate
-from cpme.kernels.latent import locate
+from cpme.kernels.latent import Surveys, locate_quickly, surveys_of
 from cpme.kernels.linalg import determined, dot, invert
+from cpme.kernels.minimisers import Scalar, has_closed_form
 from cpme.kernels.records import Points, Scores, Settings, Solution, Status, joined
 from cpme.kernels.rows import Rows, variance_floor
 
 _SCORE_TOL = 1e-10
 _SCORE_ROUNDS = 100
+_CLOSED_FORM_STRIDE = 10  # rounds between checks of whether a whole batch has settled
 
 
-class _State(NamedTuple):
-    beta: Array
-    s: Array
-    weights: Array
-    covariance: Array
-    full_rank: Array
+class Variances(NamedTuple):
+    """What one point's latent x implies."""
+
+    s: Scalar
+    eta: Scalar
+    region: Int[Array, ""]
 
 
-def _update(
-    design: Design, beta: Array, floor: Array, point: Points, s: Array
-) -> tuple[Array, ...]:
-    """One point's next s, its eta and its region."""
-    latent = locate(design, beta, point, s)
+class _GlsState(NamedTuple):
+    beta: Float[Array, " p"]
+    s: Float[Array, " n"]
+    weights: Float[Array, " n"]
+    covariance: Float[Array, "p p"]
+    full_rank: Bool[Array, ""]
+
+
+def _variances(
+    design: Design,
+    beta: Float[Array, " p"],
+    floor: Scalar,
+    point: Points,
+    s: Scalar,
+    surveys: Surveys,
+) -> Variances:
+    """One round for one point: its latent x given `s`, and then its next s and its eta."""
+    latent = locate_quickly(design, beta, point, s, surveys)
     s = jnp.maximum(jnp.where(point.w_low > 0, point.w_low, floor), latent.residual**2)
-    return s, s + latent.x_variance, latent.region
+    return Variances(s, s + latent.x_variance, latent.region)
 
 
-def moment_corrected(rows: Rows) -> tuple[Array, Array]:
-    """The paper's starting beta, and X'X. The corrected matrix may be indefinite."""
+def moment_corrected(rows: Rows) -> tuple[Float[Array, " p"], Float[Array, "p p"]]:
+    """The starting beta of equation (5), and X'X.
+
+        beta = (X'X - Sigma_q)^-1 X'y,        Sigma_q = sum of q grad(Psi) grad(Psi)'
+
+    The corrected matrix may be indefinite. Correlated errors correct X'y likewise.
+    """
     gram, target = rows.normal_equations(rows.kept(1))
     matrix, points = gram, rows.points
     for j, slope in enumerate(rows.slopes):
@@ -48,69 +75,108 @@ def moment_corrected(rows: Rows) -> tuple[Array, Array]:
     return jnp.linalg.solve(matrix, target), gram
 
 
-def _solve(design: Design, rows: Rows, settings: Settings) -> tuple[Solution, Array]:
+def _feasible_gls(
+    design: Design, rows: Rows, settings: Settings
+) -> tuple[Solution, Float[Array, " n"]]:
+    """The fit, and the weights of its last iteration."""
     beta, gram = moment_corrected(rows)
     # A high floor: without a y error bar, weights of 1 / residual^2 make the equations singular.
     floor = variance_floor([rows]) / float(jnp.finfo(beta.dtype).eps) ** 0.25
-    update = jax.vmap(_update, (None, None, None, 0, 0))
+    surveys = jax.vmap(surveys_of, (None, 0))(design, rows.points)
+    variances = jax.vmap(_variances, (None, None, None, 0, 0, 0))
 
-    def step(state: _State) -> tuple[_State, Array]:
-        s, eta, _ = update(design, state.beta, floor, rows.points, state.s)
+    def step(state: _GlsState) -> tuple[_GlsState, Scalar]:
+        s, eta, _ = variances(design, state.beta, floor, rows.points, state.s, surveys)
         weights = rows.kept(1 / eta)
         matrix, target = rows.normal_equations(weights)
         inverse, full_rank = invert(matrix)
         beta = dot(inverse, target)
         moved, size = (dot(b, dot(gram, b)) for b in (beta - state.beta, state.beta))
-        return _State(beta, s, weights, inverse, full_rank), moved - settings.tolerance * size
+        return _GlsState(beta, s, weights, inverse, full_rank), moved - settings.tolerance * size
 
-    start = _State(beta, rows.points.w + 1, rows.kept(1), gram, jnp.array(True))
+    start = _GlsState(beta, rows.points.w + 1, rows.kept(1), gram, jnp.array(True))
     end, iterations, status = iterate(step, start, settings.most_iterations)
     status = jnp.where(end.full_rank, status, Status.FAILED)
     return Solution(end.beta, end.covariance, floor, None, iterations, status), end.weights
 
 
 def fit(design: Design, rows: Rows, settings: Settings) -> Solution:
-    """Feasible generalised least squares from the moment-corrected start."""
-    return _solve(design, rows, settings)[0]
+    """Feasible generalised least squares, as in section 4.2.
+
+    From s = w + 1 and the moment-corrected beta, each iteration finds every latent x, s and eta,
+    and then beta = (X' W X)^-1 X' W y with W = diag(1 / eta). It stops when the squared change of
+    the fitted values is at most `settings.tolerance` times their squared size.
+    """
+    return _feasible_gls(design, rows, settings)[0]
 
 
-def settle(design: Design, beta: Array, floor: Array, point: Points) -> Array:
-    """With beta fixed, alternate one point's latent x and s; the s that the last round used."""
+def settle(design: Design, beta: Float[Array, " p"], floor: Scalar, point: Points) -> Variances:
+    """With beta fixed, alternate one point's latent x and s from s = w, as section 5 does.
+
+    Returns the s that the last round used, with the eta and the region that it led to.
+    """
     tolerance = max(_SCORE_TOL, 8 * float(jnp.finfo(beta.dtype).eps))
+    surveys = surveys_of(design, point)
+    stride = _CLOSED_FORM_STRIDE if all(map(has_closed_form, design.terms)) else 1
 
-    def step(state: tuple[Array, Array]) -> tuple[tuple[Array, Array], Array]:
-        s = _update(design, beta, floor, point, state[1])[0]
-        return (state[1], s), jnp.abs(s - state[1]) - tolerance * state[1]
+    def excess(s: Scalar, following: Scalar) -> Scalar:
+        return jnp.abs(following - s) - tolerance * s
 
-    start = jnp.where(point.w > 0, point.w, floor)
-    return iterate(step, (start, start), _SCORE_ROUNDS)[0][0]
+    def advance(_: Array, s: Scalar) -> Scalar:
+        following = _variances(design, beta, floor, point, s, surveys).s
+        return jnp.where(excess(s, following) > 0, following, s)
+
+    def step(state: tuple[Variances, Scalar]) -> tuple[tuple[Variances, Scalar], Scalar]:
+        last, s = state
+        if stride > 1:
+            here, s = point, lax.fori_loop(1, stride, advance, s)
+        else:
+            # A batch goes on computing a lane that has stopped. With an exact x it needs no search.
+            here = point._replace(q=jnp.where(excess(last.s, s) > 0, point.q, 0))
+        found = _variances(design, beta, floor, here, s, surveys)
+        return (found._replace(s=s), found.s), excess(s, found.s)
+
+    s = jnp.where(point.w > 0, point.w, floor)
+    start = Variances(jnp.zeros_like(s), s, jnp.int32(0)), s
+    return iterate(step, start, _SCORE_ROUNDS // stride)[0][0]
 
 
 def _score_one(
-    design: Design, beta: Array, floor: Array, point: Points, features: Array
-) -> tuple[Array, Array]:
-    _, eta, region = _update(design, beta, floor, point, settle(design, beta, floor, point))
+    design: Design,
+    beta: Float[Array, " p"],
+    floor: Scalar,
+    point: Points,
+    features: Float[Array, " p"],
+) -> tuple[Scalar, Int[Array, ""]]:
+    _, eta, region = settle(design, beta, floor, point)
     return (point.y - dot(features, beta)) / jnp.sqrt(eta), region
 
 
-def score(design: Design, solution: Solution, rows: Rows) -> tuple[Array, Array]:
-    """The signed scores, and the regions of the latent x, of rows that the fit has not seen."""
+def score(
+    design: Design, solution: Solution, rows: Rows
+) -> tuple[Float[Array, " n"], Int[Array, " n"]]:
+    """(y - mu(x)) / sqrt(eta), and the latent x's region, of rows that the fit has not seen."""
     each = jax.vmap(_score_one, (None, None, None, 0, 0))
     return each(design, solution.beta, solution.floor, rows.points, rows.features.values)
 
 
-def spread(solution: Solution, rows: Rows) -> Array:
-    """The measurement part of a residual's standard deviation: the scale on which scores vary."""
+def spread(solution: Solution, rows: Rows) -> Float[Array, " n"]:
+    """sqrt(w + mu'(x)^2 q), the measurement part of sqrt(eta): the scale on which scores vary."""
     return jnp.sqrt(rows.points.w + rows.x_variance(solution.beta, rows.points.q))
 
 
 def leverage_scores(design: Design, train: Points, new: Points, settings: Settings) -> Scores:
-    """Score each point with the beta that deleting it gives at the converged weights."""
+    """Score each point with the beta that deleting it gives at the converged weights.
+
+    This is not in the paper. With C = (X' W X)^-1, residual e_i and leverage h_i = W_i X_i C X_i',
+
+        beta without i = beta - C X_i' W_i e_i / (1 - h_i).
+    """
     rows = Rows.of(design, joined([train, new]))
-    solution, weights = _solve(design, rows, settings)
+    solution, weights = _feasible_gls(design, rows, settings)
     left = 1 - weights * rows.features.quadratic(solution.covariance)
-    pull = weights * rows.residuals(solution.beta) / left
-    betas = solution.beta - pull[:, None] * dot(rows.features.values, solution.covariance)
+    influence = weights * rows.residuals(solution.beta) / left
+    betas = solution.beta - influence[:, None] * dot(rows.features.values, solution.covariance)
     each = jax.vmap(_score_one, (None, 0, None, 0, 0))
     signed, region = each(design, betas, solution.floor, rows.points, rows.features.values)
     return Scores(signed, region, jnp.where(determined(left), solution.status, Status.FAILED))
