@@ -11,11 +11,11 @@ import pandas as pd
 from scipy.stats import binomtest
 
 import cpme
+from cpme.cli.drivers import add_run_options, exit_status, finish, launch
 from cpme.cli.messages import say
 from cpme.cli.output import readable, write_table
 from cpme.errors import whole_number
 from cpme.studies import PValues, Results, Sets, Simulator, Study, grid
-from cpme.studies.command import add_run_options, exit_status, finish, launch
 from experiments import simulation_figures
 
 LEVELS = tuple(k / 20 for k in range(1, 20))

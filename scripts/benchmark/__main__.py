@@ -1,4 +1,6 @@
-from scripts.benchmark.report import main
+import sys
+
+from scripts.benchmark.run import main
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

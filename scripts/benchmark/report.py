@@ -1,153 +1,140 @@
-"""Run every case, each in a fresh process so that its compilation and peak memory are its own."""
+"""The results as Markdown tables: medians, with ranges in brackets, to two significant digits."""
 
-import argparse
-import multiprocessing
-import os
-import platform
-import resource
-import sys
-import tempfile
-import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
-from importlib.metadata import version
-from pathlib import Path
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from statistics import median
 
-import numpy as np
+from scripts.benchmark.catalogue import CASES, GROUPS, MOST_MEGABYTES, PEERS, RATIOS, Ratio
+from scripts.benchmark.measure import LONG_SECONDS, Result
 
-from scripts.benchmark import cases, peers
-from scripts.benchmark.work import CONFIDENCE, Setup, Work
+Results = dict[tuple[str, bool], list[Result]]
+"""The runs of each (case, whether of the released commit)."""
 
-_WARM_SECONDS, _MOST_RUNS = 4.0, 40
 
-CASES: dict[str, tuple[str, Callable[[Setup], Work]]] = {
-    "loop": ("NumPy loop, paper score, per p-value", peers.loop),
-    "paper": ("paper, refit, per p-value of 64", partial(cases.scan, score="paper", candidates=64)),
-    "pooled": (
-        "pooled, leverage, per p-value of 1,024",
-        partial(cases.scan, score="pooled", candidates=1024),
-    ),
-    "sets": ("pooled, leverage, per set of 300", cases.planet_sets),
-    "equal": ("pooled, leverage, equal tails, per set", partial(cases.planet_sets, tails="equal")),
-    "jackknife": ("pooled, jackknife+, per set", partial(cases.planet_sets, method="jackknife+")),
-    "split": ("pooled, split, per set", partial(cases.planet_sets, method="split")),
-    "mapie-cv": ("MAPIE CV+, per set", partial(peers.mapie, jackknife=False)),
-    "mapie-jackknife": ("MAPIE jackknife+, per set", partial(peers.mapie, jackknife=True)),
-    "crepes": ("crepes, split with k-NN scaling, per set", peers.crepes),
-    "online-cp": ("online-cp, full conformal ridge, per set", peers.online_cp),
-    "forecaster": ("Forecaster, per set", peers.forecaster),
-    "import": ("process: import jax, pandas", lambda _: cases.process("-c", "import jax, pandas")),
-    "mass": ("process: cpme mass", cases.mass_command),
-    **{
-        f"{method}-{n}": (
-            f"{score}, {method}, n = {n:,}, per p-value",
-            partial(cases.large_scan, method=method, n=n, candidates=candidates, score=score),
+def rounded(value: float) -> str:
+    """Two significant digits, without an exponent."""
+    digits = f"{value:.1e}"
+    return f"{float(digits):,.{max(1 - int(digits.partition('e')[2]), 0)}f}"
+
+
+def summary(values: Sequence[float], unit: str = "") -> str:
+    """The median and, if there are several values, their range."""
+    if not values:
+        return ""
+    spread = f" ({rounded(min(values))} to {rounded(max(values))})" if len(values) > 1 else ""
+    return f"{rounded(median(values))}{unit}{spread}"
+
+
+def _time(runs: list[Result]) -> str:
+    if not runs:
+        return ""
+    middle = median(run.seconds for run in runs)
+    scale, unit = (1, " s") if middle >= 1 else (1e3, " ms") if middle >= 1e-3 else (1e6, " µs")
+    mark = " †" if any(run.only_cold for run in runs) else ""
+    return summary([run.seconds * scale for run in runs], unit) + mark
+
+
+def _median(runs: list[Result], field: str, unit: str = "", decimals: int | None = None) -> str:
+    values = [getattr(run, field) for run in runs if getattr(run, field) is not None]
+    if not values:
+        return ""
+    return (
+        rounded(median(values)) if decimals is None else f"{median(values):.{decimals}f}"
+    ) + unit
+
+
+def ratios(results: Results, ratio: Ratio, released: bool) -> list[float]:
+    """The ratio in each run. A side that ran fewer times enters by its median."""
+
+    def seconds(name: str, released: bool) -> list[float]:
+        return [run.seconds for run in results.get((name, released and name not in PEERS), [])]
+
+    if ratio.bottom is None:
+        top, bottom = seconds(ratio.top, True), [] if released else seconds(ratio.top, False)
+    else:
+        top, bottom = seconds(ratio.top, released), seconds(ratio.bottom, released)
+    if not (top and bottom):
+        return []
+    if len(top) == len(bottom):
+        return [a / b for a, b in zip(top, bottom, strict=True)]
+    if released:
+        return [median(top) / median(bottom)]
+    if len(top) < len(bottom):
+        return [median(top) / b for b in bottom]
+    return [a / median(bottom) for a in top]
+
+
+def _verdict(values: list[float], at_most: float | None, at_least: float | None) -> list[str]:
+    met = median(values) <= at_most if at_most else median(values) >= (at_least or 0)
+    target = f"at most {at_most:,}" if at_most else f"at least {at_least:,}"
+    return [target, "yes" if met else "no"]
+
+
+def _targets(results: Results) -> Iterator[list[str]]:
+    for ratio in RATIOS:
+        if now := ratios(results, ratio, released=False):
+            before = summary(ratios(results, ratio, released=True))
+            yield [ratio.title, before, summary(now), *_verdict(now, ratio.at_most, ratio.at_least)]
+    for name, most in MOST_MEGABYTES.items():
+        old, new = ([r.megabytes for r in results.get((name, side), [])] for side in (True, False))
+        if new:
+            title = f"peak MB: {CASES[name].title}"
+            yield [title, summary(old), summary(new), *_verdict(new, most, None)]
+
+
+def _times(results: Results) -> Iterator[list[str]]:
+    for name, case in CASES.items():
+        runs = results.get((name, False))
+        if (
+            runs
+            and name not in GROUPS["kernels"]
+            and (case.released or name not in GROUPS["peers"])
+        ):
+            costs = _median(runs, "start_up", " s"), _median(runs, "megabytes")
+            yield [case.title, _time(results.get((name, True), [])), _time(runs), *costs]
+
+
+def _peers(results: Results) -> Iterator[list[str]]:
+    for name in GROUPS["peers"]:
+        if runs := results.get((name, False)):
+            quality = (
+                _median(runs, "coverage", decimals=3),
+                _median(runs, "interval_score", decimals=2),
+            )
+            costs = _time(runs), _median(runs, "start_up", " s"), _median(runs, "megabytes")
+            yield [CASES[name].title, *quality, *costs]
+
+
+def _kernels(results: Results) -> Iterator[list[str]]:
+    def rates(name: str) -> list[float]:
+        return [(run.flops_per_second or 0) / 1e9 for run in results.get((name, False), [])]
+
+    for name in GROUPS["kernels"]:
+        if rates(name):
+            limit = rates("matrix")
+            share = [100 * rate / median(limit) for rate in rates(name)] if limit else []
+            time = _time(results[name, False])
+            yield [CASES[name].title, time, summary(rates(name)), summary(share, "%")]
+
+
+def _table(header: str, rows: Iterable[list[str]]) -> str:
+    names, lines = header.split(" | "), list(rows)
+    lines = [names, ["---"] * len(names), *lines] if lines else []
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+
+
+def tables(results: Results) -> str:
+    """Every table for which there is a result."""
+    parts = [
+        _table("ratio of times | released | now | target | met", _targets(results)),
+        _table("work | released | now | first run adds | peak MB", _times(results)),
+        _table(
+            "95% sets, 300 planets | coverage | interval score | time | first run adds | peak MB",
+            _peers(results),
+        ),
+        _table("kernel, on one core | time | GFLOP/s | of the matrix product", _kernels(results)),
+    ]
+    if any(run.only_cold for runs in results.values() for run in runs):
+        parts.append(
+            f"† A first run of over {LONG_SECONDS} s, not repeated: it includes compiling."
         )
-        for score, method, n, candidates in [
-            ("pooled", "leverage", 7_000, 256),
-            ("pooled", "leverage", 70_000, 256),
-            ("paper", "refit", 700, 64),
-            ("paper", "refit", 7_000, 4),
-        ]
-    },
-    "million": ("split, n = 1,000,000, all 100,000 sets", cases.large_split),
-}
-
-# (what, numerator, denominator, target)
-RATIOS = [
-    ("NumPy loop / paper refit", "loop", "paper", "50 or more"),
-    ("NumPy loop / pooled leverage", "loop", "pooled", "10,000 or more"),
-    ("Forecaster / pooled set", "forecaster", "sets", "30 or more"),
-    ("cpme mass / importing jax and pandas", "mass", "import", "3 or less"),
-    ("leverage, n = 70,000 / 7,000", "leverage-70000", "leverage-7000", "10 if linear"),
-    ("refit, n = 7,000 / 700", "refit-7000", "refit-700", "100 if quadratic"),
-]
-
-
-class Result(NamedTuple):
-    seconds: float  # warm, for one unit
-    start_up: float  # what the first run took beyond a warm one
-    megabytes: float
-    added: float  # to the peak, by the runs themselves
-    quality: str
-
-
-def _peak_megabytes() -> float:
-    peak = max(
-        resource.getrusage(who).ru_maxrss
-        for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
-    )
-    return peak / (2**20 if sys.platform == "darwin" else 2**10)
-
-
-def measure(name: str, setup: Setup) -> Result:
-    """Run one case: once cold, and then warm for a few seconds, taking the median."""
-    work = CASES[name][1](setup)
-    before = _peak_megabytes()
-    times: list[float] = []
-    while len(times) < 2 or (sum(times[1:]) < _WARM_SECONDS and len(times) <= _MOST_RUNS):
-        start = time.perf_counter()
-        output = work.run()
-        times.append(time.perf_counter() - start)
-    warm, quality = float(np.median(times[1:])), " | "
-    if work.truth is not None:
-        lower, upper = np.asarray(output)
-        miss = np.maximum(lower - work.truth, 0) + np.maximum(work.truth - upper, 0)
-        score = np.mean(upper - lower + 2 / (1 - CONFIDENCE) * miss)
-        quality = f"{np.mean(miss == 0):.3f} | {score:.2f}"
-    peak = _peak_megabytes()
-    return Result(warm / work.units, max(times[0] - warm, 0), peak, peak - before, quality)
-
-
-def _spoken(seconds: float) -> str:
-    return f"{seconds:.2f} s" if seconds >= 1 else f"{1e3 * seconds:.3g} ms"
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m scripts.benchmark", description=__doc__)
-    parser.add_argument(
-        "data",
-        type=Path,
-        help="folder with planets_train.csv, planets_test.csv and ps_2024-11-04.csv",
-    )
-    parser.add_argument(
-        "--only",
-        nargs="+",
-        choices=CASES,
-        default=list(CASES),
-        metavar="CASE",
-        help=", ".join(CASES),
-    )
-    parser.add_argument("--device", help="cpu, gpu or gpu:N")
-    parser.add_argument("--precision", default="float64", choices=["float64", "float32"])
-    arguments = parser.parse_args()
-    if not (arguments.data / "planets_train.csv").is_file():
-        parser.error(f"{arguments.data} has no planets_train.csv; see docs/data.md")
-    setup, results = Setup(arguments.data, arguments.device, arguments.precision), {}
-
-    software = f"Python {platform.python_version()}, JAX {version('jax')}"
-    print(f"{platform.machine()}, {os.cpu_count()} cores, {software}\n")
-    print(
-        "| work | warm | first run adds | peak MB | of which the runs | coverage | interval score |"
-    )
-    print("|---|---|---|---|---|---|---|")
-    with tempfile.TemporaryDirectory() as cache:
-        os.environ["CPME_CACHE_DIR"] = cache
-        os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)
-        for name in arguments.only:
-            with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-                try:
-                    found = results[name] = pool.submit(measure, name, setup).result()
-                except ImportError as error:
-                    print(f"| {CASES[name][0]} | not run: {error}; install the `bench` extra |")
-                    continue
-            times = f"{_spoken(found.seconds)} | {found.start_up:.1f} s"
-            memory = f"{found.megabytes:.0f} | {found.added:.0f}"
-            print(f"| {CASES[name][0]} | {times} | {memory} | {found.quality} |", flush=True)
-
-    print("\n| ratio of warm times | measured | target |\n|---|---|---|")
-    for what, top, bottom, target in RATIOS:
-        if top in results and bottom in results:
-            print(f"| {what} | {results[top].seconds / results[bottom].seconds:,.1f} | {target} |")
+    return "\n\n".join(filter(None, parts))

@@ -14,11 +14,12 @@ KNOTS = np.log10([1.5, 3.84, 8, 13])
 
 
 class Setup(NamedTuple):
-    """What the command line chose."""
+    """What the command line chose, and which side is being measured."""
 
     data: Path
     device: str | None
     precision: str
+    released: bool = False  # an earlier commit, which gets fewer units of its slowest work
 
     @property
     def options(self) -> dict[str, Any]:
@@ -47,3 +48,5 @@ class Work(NamedTuple):
     run: Callable[[], Any]
     units: int
     truth: Any = None
+    warm_up: Callable[[], Any] | None = None  # a smaller job that compiles the same programs
+    flops: float | None = None  # of one run
