@@ -129,6 +129,11 @@ class Data:
         return Data(**self._arguments(fields, headings))
 
     @property
+    def headed_x(self) -> Any:
+        """x with its names, units and labels, for whatever takes an x, such as `Fit.mean`."""
+        return headed(self.x, self._headings()["x"])
+
+    @property
     def columns(self) -> tuple[str | None, ...]:
         """The name of each covariate, if x came as a table."""
         return tuple(heading.name for heading in self._headings()["x"])

@@ -1,16 +1,22 @@
 """cpme as a scikit-learn regressor, with the `predict_interval` of MAPIE 1."""
 
+import dataclasses
+import inspect
 from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import issparse
 
 import cpme
+from cpme import arrays
+from cpme.model import Model
+from cpme.options import OPTIONS
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin
-    from sklearn.utils.validation import check_is_fitted, validate_data
+    from sklearn.utils.validation import check_array, check_is_fitted, column_or_1d, validate_data
 except ImportError as error:
     raise ImportError(
         'cpme.sklearn needs scikit-learn 1.6 or later: run pip install ".[sklearn]" in a clone.'
@@ -18,14 +24,28 @@ except ImportError as error:
 
 __all__ = ["ConformalRegressor"]
 
+PICKLE_FORMAT = 2  # 1 had no number, and fewer parameters
+
+# The parameter for each field of `Model` and each option. A regressor's `score` is its R².
+_RENAMED = {"score": "conformity_score", "seed": "random_state"}
+_OF_MODEL = {
+    _RENAMED.get(f.name, f.name): f for f in dataclasses.fields(Model) if f.name != "basis"
+}
+_OF_OPTIONS = {_RENAMED.get(option.name, option.name): option for option in OPTIONS}
+_DEFAULTS = {name: field.default for name, field in _OF_MODEL.items()} | {
+    name: option.default for name, option in _OF_OPTIONS.items()
+}
+
 
 class ConformalRegressor(RegressorMixin, BaseEstimator):
     """Regression with error bars on X and y, and prediction intervals of guaranteed coverage.
 
     `basis` is one basis for every feature, or a list with one for each; the default is a
-    straight line. `confidence_level` is a number or a list, and `conformity_score` is the
-    `score` of `cpme.Model` (a regressor's `score` is its R²). The rest are as in `cpme.Model`
-    and `cpme.predict`. Fitting sets `coef_`, `intercept_`, `n_iter_`, `model_` and `train_`.
+    straight line. `confidence_level` is a number or a list. The other parameters are the fields
+    of `cpme.Model`, with `score` as `conformity_score`, and the options of `cpme.predict`, with
+    `seed` as `random_state`.
+
+    Fitting sets `coef_`, `intercept_`, `n_iter_`, `model_` and `train_`.
 
     >>> rng = np.random.default_rng(0)
     >>> X = rng.uniform(0, 10, (90, 1))
@@ -41,29 +61,25 @@ class ConformalRegressor(RegressorMixin, BaseEstimator):
         basis: Any = None,
         *,
         confidence_level: float | Sequence[float] = 0.9,
-        conformity_score: str = "pooled",
-        method: str | None = None,
-        by_region: bool = False,
-        tails: str = "symmetric",
-        tol: float | None = None,
-        max_iter: int | None = None,
-        random_state: int | np.random.RandomState | None = 0,
-        device: str | None = None,
-        precision: str = "float64",
-        chunk_size: int | None = None,
+        **parameters: Any,
     ) -> None:
+        if unknown := set(parameters) - set(_DEFAULTS):
+            raise TypeError(
+                f"ConformalRegressor got an unexpected keyword argument {min(unknown)!r}; it takes "
+                f"basis, confidence_level, {', '.join(_DEFAULTS)}."
+            )
         self.basis = basis
         self.confidence_level = confidence_level
-        self.conformity_score = conformity_score
-        self.method = method
-        self.by_region = by_region
-        self.tails = tails
-        self.tol = tol
-        self.max_iter = max_iter
-        self.random_state = random_state
-        self.device = device
-        self.precision = precision
-        self.chunk_size = chunk_size
+        vars(self).update(_DEFAULTS | parameters)
+
+    # scikit-learn reads the parameters from the signature.
+    __init__.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+        list(inspect.signature(__init__).parameters.values())[:-1]
+        + [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
+            for name, default in _DEFAULTS.items()
+        ]
+    )
 
     def fit(
         self,
@@ -73,16 +89,22 @@ class ConformalRegressor(RegressorMixin, BaseEstimator):
         y_err: Any = None,
         corr: ArrayLike | None = None,
         group: ArrayLike | None = None,
+        limit: Any = None,
+        weight: ArrayLike | None = None,
     ) -> Self:
-        """Fit, and keep the data, all of which also calibrate. Errors are as in `cpme.Data`."""
-        X, y = validate_data(self, X, y, y_numeric=True, ensure_min_samples=2)
-        basis = cpme.Spline() if self.basis is None else self.basis
-        model = cpme.Model(basis, score=self.conformity_score, tol=self.tol, max_iter=self.max_iter)
-        train = _data(X, y, x_err, y_err, corr, group)
+        """Fit, and keep the data, all of which also calibrate. Arguments are as in `cpme.Data`."""
+        validate_data(self, X, y, skip_check_array=True)
+        if _is_plain(y):
+            y = column_or_1d(check_array(y, ensure_2d=False, input_name="y"), warn=True)
+        errors = {"x_err": x_err, "y_err": y_err, "corr": corr}
+        train = _data(X, y, **errors, group=group, limit=limit, weight=weight)
+        check_array(train.covariates, ensure_min_samples=2, ensure_all_finite=False)
+        given = {field.name: getattr(self, name) for name, field in _OF_MODEL.items()}
+        model = Model(cpme.Spline() if self.basis is None else self.basis, **given)
         fitted = cpme.fit(model, train, device=self.device)
         self.model_, self.train_, self._fit, self._seed = model, train, fitted, self._draw_seed()
         self.intercept_, self.coef_ = float(fitted.beta[0]), fitted.beta[1:]
-        self.n_iter_ = int(fitted.iterations)
+        self.n_iter_, self.n_features_in_ = int(fitted.iterations), train.covariates.shape[1]
         return self
 
     def fit_conformalize(self, X: ArrayLike, y: ArrayLike, **errors: Any) -> Self:
@@ -91,8 +113,13 @@ class ConformalRegressor(RegressorMixin, BaseEstimator):
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         """Return the fitted mean, (n_samples,)."""
+        new = self._new(X)
+        return self._fit.mean(new.headed_x)
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """Return the R² of the fitted mean."""
         check_is_fitted(self, "model_")
-        return self._fit.mean(_flat(validate_data(self, X, reset=False)))
+        return super().score(X, arrays.in_unit(y, self.train_.y_unit, "y"), sample_weight)
 
     def predict_interval(
         self,
@@ -101,12 +128,13 @@ class ConformalRegressor(RegressorMixin, BaseEstimator):
         y_err: Any = None,
         corr: ArrayLike | None = None,
         group: ArrayLike | None = None,
+        weight: ArrayLike | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return points, (n_samples,), and intervals, (n_samples, 2, n_confidence_levels).
 
         An interval is the hull of its set, and may be infinite; that of an empty set is NaN.
         """
-        sets = self.predict_sets(X, x_err, y_err, corr, group)
+        sets = self.predict_sets(X, x_err, y_err, corr, group, weight)
         ends = np.stack([sets.lower, sets.upper], axis=1)
         return sets.estimate, ends.reshape(len(ends), 2, -1)
 
@@ -117,30 +145,41 @@ class ConformalRegressor(RegressorMixin, BaseEstimator):
         y_err: Any = None,
         corr: ArrayLike | None = None,
         group: ArrayLike | None = None,
+        weight: ArrayLike | None = None,
     ) -> "cpme.PredictionSets":
-        """Return the whole sets, with their pieces and notes.
+        """Return the whole sets of `cpme.predict`, with their pieces and notes.
 
-        Errors that are left out are unknown, not zero: those of the training points are then
-        set aside too, which keeps the guarantee. Give `x_err=0` for exact features.
+        Errors that are left out are unknown, not zero. Give `x_err=0` for exact features.
         """
+        new = self._new(X, x_err=x_err, y_err=y_err, corr=corr, group=group, weight=weight)
+        options = {option.name: getattr(self, name) for name, option in _OF_OPTIONS.items()}
+        options["seed"] = self._seed
+        return cpme.predict(self.model_, self.train_, new, self.confidence_level, **options)
+
+    def _new(self, X: ArrayLike, **fields: Any) -> "cpme.Data":
         check_is_fitted(self, "model_")
-        new = _data(validate_data(self, X, reset=False), None, x_err, y_err, corr, group)
-        train = self.train_
-        if x_err is None:
-            train = train.replace(x_err=None, corr=None)
-        return cpme.predict(
-            self.model_,
-            train,
-            new,
-            self.confidence_level,
-            method=self.method,
-            by_region=self.by_region,
-            tails=self.tails,
-            seed=self._seed,
-            device=self.device,
-            precision=self.precision,
-            chunk_size=self.chunk_size,
-        )
+        new = _data(X, None, **fields)
+        names = list(getattr(self, "feature_names_in_", self.train_.columns))
+        if None in names or not set(names) <= set(new.columns):
+            shown = X if hasattr(X, "iloc") else new.covariates
+            validate_data(self, shown, reset=False, skip_check_array=True)
+        return new.like(self.train_)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_format": PICKLE_FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = _DEFAULTS | state
+        if (found := state.pop("_format", 1)) > PICKLE_FORMAT:
+            raise cpme.InputError(
+                f"This estimator was pickled in format {found}, and this cpme reads up to format "
+                f"{PICKLE_FORMAT}. Upgrade cpme, or fit it again."
+            )
+        if found == 1 and "feature_names_in_" in state and "train_" in state:
+            train = state["train_"]  # which did not hold the names
+            named = dict(zip(state["feature_names_in_"], train.covariates.T, strict=True))
+            state["train_"] = train.replace(x=named) if len(named) > 1 else train
+        super().__setstate__(state)
 
     def _draw_seed(self) -> int:
         from sklearn.utils import check_random_state
@@ -150,14 +189,16 @@ class ConformalRegressor(RegressorMixin, BaseEstimator):
         return int(check_random_state(self.random_state).randint(2**31 - 1))
 
 
-def _flat(values: Any) -> Any:
-    """With one feature, X and its errors may each be (n,) or (n, 1)."""
-    if isinstance(values, tuple):
-        return tuple(map(_flat, values))
-    return np.asarray(values)[:, 0] if np.shape(values)[1:] == (1,) else values
+def _is_plain(values: Any) -> bool:
+    """Whether scikit-learn's own checks, which strip masks and units, would lose nothing."""
+    return issparse(values) or (type(values) is np.ndarray and values.dtype.kind in "biufc")
 
 
-def _data(X: Any, y: Any, x_err: Any, y_err: Any, corr: Any, group: Any) -> "cpme.Data":
-    if X.shape[1] == 1:
-        X, x_err, corr = _flat(X), _flat(x_err), _flat(corr)
-    return cpme.Data(X, y, x_err=x_err, y_err=y_err, corr=corr, group=group)
+def _data(X: Any, y: Any, **fields: Any) -> "cpme.Data":
+    if _is_plain(X):
+        X = check_array(X, ensure_all_finite="allow-nan", input_name="X")
+    cells = arrays.read(X, "X", labels=True)
+    check_array(cells.values, ensure_all_finite="allow-nan", input_name="X")
+    if cells.values.shape[1] == 1:
+        cells = cells._replace(values=cells.values[:, 0], units=np.ravel(cells.units))
+    return cpme.Data(cells, y, **fields)
