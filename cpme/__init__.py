@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from cpme.checking import CheckReport, check
     from cpme.conformal import Note, PredictionSets, p_values, predict
     from cpme.data import Data
+    from cpme.distributions import Distribution, distribution
     from cpme.errors import CpmeWarning, InputError
     from cpme.fitting import Fit, fit
     from cpme.kernels import Solution
@@ -32,6 +33,7 @@ __all__ = [
     "CheckReport",
     "CpmeWarning",
     "Data",
+    "Distribution",
     "Fit",
     "InputError",
     "Legendre",
@@ -44,6 +46,7 @@ __all__ = [
     "Spline",
     "WithGaps",
     "check",
+    "distribution",
     "fit",
     "fit_knots",
     "p_values",
@@ -65,6 +68,7 @@ _HOMES = {
     "checking": ("CheckReport", "check"),
     "conformal": ("Note", "PredictionSets", "p_values", "predict"),
     "data": ("Data",),
+    "distributions": ("Distribution", "distribution"),
     "errors": ("CpmeWarning", "InputError"),
     "fitting": ("Fit", "fit"),
     "knots": ("fit_knots",),
@@ -83,6 +87,7 @@ _SUBPACKAGES = (
     "studies",
     "tables",
     "testing",
+    "units",
 )
 
 

@@ -58,7 +58,12 @@ def predict(
     >>> sets.contains([9.5]), sets.contains([12.0])
     (array([ True]), array([False]))
     """
-    return observed_sets(model, train, new, confidence, Options.of(options), leave_out, progress)
+    asked = Options.of(options)
+    if asked.target == "true":
+        from cpme.conformal.truth import true_sets  # which imports SciPy, slowly
+
+        return true_sets(model, train, new, confidence, asked, leave_out, progress)
+    return observed_sets(model, train, new, confidence, asked, leave_out, progress)
 
 
 @takes_options
