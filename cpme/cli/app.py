@@ -9,6 +9,7 @@ from cpme.cli.data import data
 from cpme.cli.demo import demo
 from cpme.cli.mass import mass
 from cpme.cli.predict import predict
+from cpme.cli.radius import radius
 from cpme.cli.study import study
 
 app = typer.Typer(
@@ -19,6 +20,7 @@ app = typer.Typer(
 app.command()(predict)
 app.command()(check)
 app.command()(mass)
+app.command()(radius)
 app.command()(study)
 app.command()(data)
 app.command()(demo)

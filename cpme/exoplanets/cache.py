@@ -14,7 +14,7 @@ from cpme.tables import Table
 from cpme.tables.decoding import read_bytes
 from cpme.tables.reader import parse_table
 
-FORMAT = 1
+FORMAT = 2  # format 1 lacks the columns for insolation and siblings, and is otherwise the same
 
 _VERSION = re.compile(rb"# cpme catalogue cache, format (\d+)\n")
 _HEADER = re.compile(rb"(?:# [^\n]*\n)+")
@@ -25,8 +25,8 @@ def cache_path() -> Path:
     return cache_root() / "catalog" / "ps.csv"
 
 
-def archive_table(refresh: bool = False) -> Table:
-    """The archive's PS table from the cache, downloaded first if it is absent or to be renewed."""
+def archive_table(refresh: bool = False) -> tuple[Table, int]:
+    """The archive's PS table and the format of its cache; downloaded if absent or to be renewed."""
     path = cache_path()
     content = _renew(path) if refresh or not path.exists() else read_bytes(path)
     content = content.replace(b"\r\n", b"\n")
@@ -42,7 +42,7 @@ def archive_table(refresh: bool = False) -> Table:
     if not version or fields.get("sha256") != digest or "downloaded" not in fields:
         raise InputError(f"The cached catalogue {path} is damaged. Renew it with --refresh.")
     source = f"NASA Exoplanet Archive PS table, downloaded {fields['downloaded'][:10]}"
-    return replace(parse_table(content, str(path)), source=source)
+    return replace(parse_table(content, str(path)), source=source), int(version[1])
 
 
 def _renew(path: Path) -> bytes:

@@ -9,20 +9,12 @@ import numpy as np
 import pandas as pd
 
 from cpme.errors import CpmeWarning, InputError
+from cpme.exoplanets.columns import Measured, flag, measure, mentions
 from cpme.exoplanets.identity import Identities, name_key, read_identities, read_names
-from cpme.exoplanets.layouts import (
-    ARCHIVE,
-    EU,
-    Layout,
-    Measured,
-    calculated,
-    flag,
-    measure,
-    mentions,
-    present,
-    recognise,
-)
-from cpme.exoplanets.physics import JUPITER
+from cpme.exoplanets.layouts import ARCHIVE, EU, PlanetLayout, present, recognise
+from cpme.exoplanets.origins import calculated_mass, calculated_radius
+from cpme.exoplanets.physics import JUPITER, positive
+from cpme.exoplanets.systems import Systems
 from cpme.tables import Table, read_table
 from cpme.tables.filters import passes
 from cpme.tables.reader import Source
@@ -38,21 +30,30 @@ class Catalog:
     Attributes:
         radius, mass: (n,) arrays, not logarithms.
         radius_err, mass_err: each a pair of non-negative (n,) arrays, (minus, plus).
+        limit: where `mass` is an upper limit, without errors; only with `non_detections`.
         source: where the table came from, with the date if it was downloaded.
         removed: how many rows each cut removed, in the order applied.
         rejected: those rows, with their `name`, `row` in the file and `reason`.
-        min_radius_snr: the cut on radius / error that the planets passed.
+        min_radius_snr, min_mass_snr: the cuts on value / error that the planets passed.
+        non_detections: whether upper limits and weak masses were kept.
+        outdated: whether it comes from a cache that lacks the columns of today's download.
     """
 
     radius: np.ndarray = field(repr=False)
     radius_err: tuple[np.ndarray, np.ndarray] = field(repr=False)
     mass: np.ndarray = field(repr=False)
     mass_err: tuple[np.ndarray, np.ndarray] = field(repr=False)
+    limit: np.ndarray = field(repr=False)
     source: str
     removed: dict[str, int]
     rejected: pd.DataFrame = field(repr=False)
     min_radius_snr: float
+    min_mass_snr: float
+    non_detections: bool
+    outdated: bool
     _identities: Identities = field(repr=False)
+    _systems: Systems = field(repr=False)
+    _positions: np.ndarray = field(repr=False)  # of the planets among the rows of `_systems`
 
     def __len__(self) -> int:
         return len(self.radius)
@@ -65,7 +66,9 @@ class Catalog:
             radius_err=(self.radius_err[0][picked], self.radius_err[1][picked]),
             mass=self.mass[picked],
             mass_err=(self.mass_err[0][picked], self.mass_err[1][picked]),
+            limit=self.limit[picked],
             _identities=self._identities.take(picked),
+            _positions=self._positions[picked],
         )
 
     @property
@@ -73,11 +76,34 @@ class Catalog:
         """The planets' names, as the table has them."""
         return self._identities.names
 
+    @property
+    def period(self) -> np.ndarray:
+        """In days; NaN where the table has none."""
+        return self._identities.period
+
+    @property
+    def insolation(self) -> np.ndarray:
+        """In Earth fluxes; NaN where the table gives no way to it."""
+        return self._systems.insolation[self._positions]
+
+    @property
+    def siblings(self) -> np.ndarray:
+        """1 where another planet transits the star, else 0; NaN if the table names no hosts."""
+        if not self._systems.names_hosts:
+            return np.full(len(self), np.nan)
+        return self._systems.siblings[self._positions]
+
+    @property
+    def stars(self) -> np.ndarray:
+        """A number that the planets of one star share."""
+        return self._systems.stars[self._positions]
+
     def to_data(self) -> "Data":
         """Radius as x and mass as y, with their errors; `.log10()` gives what is fitted."""
         from cpme.data import Data
 
-        return Data(self.radius, self.mass, x_err=self.radius_err, y_err=self.mass_err)
+        limit = self.limit if self.limit.any() else None
+        return Data(self.radius, self.mass, self.radius_err, self.mass_err, limit=limit)
 
     def summary(self) -> str:
         """The source, and for each cut how many rows it removed and the first of them."""
@@ -87,7 +113,14 @@ class Catalog:
             more = ", ..." if len(names) > 2 else ""
             examples = f" ({', '.join(names[:2])}{more})" if count else ""
             lines.append(f"{-count:>8,} {reason}{examples}")
-        return "\n".join([*lines, f"{len(self):>8,} planets train the model"])
+        limits = f", {self.limit.sum():,} of them as upper limits" * self.non_detections
+        lines.append(f"{len(self):>8,} planets train the model{limits}")
+        if self.outdated:
+            lines.append(
+                "This copy lacks the columns for insolation and transiting siblings. "
+                "--refresh would fetch them and sharpen the result."
+            )
+        return "\n".join(lines)
 
 
 def load_catalog(
@@ -99,6 +132,8 @@ def load_catalog(
     default_only: bool = True,
     keep_controversial: bool = False,
     keep_limits: bool = False,
+    non_detections: bool = False,
+    table: str | int | None = None,
     missing: Iterable[str | float] = (),
     where: Iterable[str] | str = (),
     refresh: bool = False,
@@ -110,7 +145,7 @@ def load_catalog(
 
     Args:
         path: the NASA Exoplanet Archive's PS or PSCompPars table, or exoplanet.eu's, as a file
-            or DataFrame. None: the PS table, downloaded once and cached.
+            or a table in memory. None: the PS table, downloaded once and cached.
         max_mass: in Jupiter masses; heavier objects are brown dwarfs.
         min_mass_snr, min_radius_snr: a value must reach this many times the root mean square
             of its two errors.
@@ -118,45 +153,54 @@ def load_catalog(
         keep_controversial: keep planets whose existence is disputed.
         keep_limits: keep values flagged as limits if they have error bars, as the paper does.
             This is for reproducing the paper: a limit is not a measurement.
-        missing, where: markers of missing values and further row filters, as for
-            `cpme.tables.read_table`.
+        non_detections: also keep upper limits on the mass, as limits. A mass that fails
+            `min_mass_snr` is kept too, as the limit that this failure amounts to.
+        table, missing, where: which table of a file, markers of missing values and further row
+            filters, as for `cpme.tables.read_table`.
         refresh: download the table again.
     """
     if not max_mass > 0:
         raise InputError(f"The upper limit on the mass must be positive, not {max_mass}.")
     if not (0 <= min_mass_snr < np.inf and 0 <= min_radius_snr < np.inf):
         raise InputError("A cut on signal-to-noise must be a finite number, 0 or more.")
+    if keep_limits and non_detections:
+        raise InputError("keep_limits takes limits as measurements: drop it, or non_detections.")
+    outdated = False
     if path is None:
-        from cpme.exoplanets.cache import archive_table
+        from cpme.exoplanets.cache import FORMAT, archive_table
 
-        path = archive_table(refresh)
+        path, version = archive_table(refresh)
+        outdated = version < FORMAT
     elif refresh:
         raise InputError("--refresh renews the downloaded catalogue; drop it or drop --catalog.")
-    table = read_table(path, missing=missing)
-    layout = _catalog_layout(table)
-    sieve = _Sieve(table, layout)
+    whole = read_table(path, missing=missing, table=table, table_option="catalog_table")
+    layout = _catalog_layout(whole)
+    sieve = _Sieve(whole, layout)
 
     for condition in [where] if isinstance(where, str) else where:
         sieve.remove(f"fail the filter {condition}", ~passes(sieve.table, condition))
-    if default_only and table.has("default_flag"):
+    if default_only and whole.has("default_flag"):
         sieve.remove("not the default solution", ~flag(sieve.table, "default_flag"))
-    disputes = present(table, ("pl_controv_flag", "pl_controvflag"))
-    if not keep_controversial and (disputes or present(table, layout.status)):
+    disputes = present(whole, ("pl_controv_flag", "pl_controvflag"))
+    if not keep_controversial and (disputes or present(whole, layout.status)):
         doubts = ("candidate", "controversial", "retracted", "false", "refuted", "unconfirmed")
         disputed = flag(sieve.table, *disputes) | mentions(sieve.table, layout.status, doubts)
         sieve.remove("controversial or unconfirmed", disputed)
 
     radius = measure(sieve.table, layout.radii, "radius")
     mass = measure(sieve.table, layout.masses, "mass")
+    limit = np.zeros(len(sieve.table), bool)
+    if non_detections:
+        mass, limit = _as_limits(mass, min_mass_snr)
+    is_limit = (radius.limit != 0) | ((mass.limit != 0) & ~limit)
     cuts = {
-        "no mass or no radius": ~(_is_positive(radius) & _is_positive(mass)),
-        "calculated, not measured": calculated(
-            sieve.table, layout.mass_origin + layout.radius_origin
-        ),
-        **({} if keep_limits else {"a limit, not a measurement": radius.limit | mass.limit}),
-        "no error bars": ~(_has_errors(radius) & _has_errors(mass)),
+        "no mass or no radius": np.isnan(positive(radius.value) * positive(mass.value)),
+        "calculated, not measured": calculated_mass(sieve.table, layout)
+        | calculated_radius(sieve.table, layout, radius),
+        **({} if keep_limits else {"a limit, not a measurement": is_limit}),
+        "no error bars": ~(radius.has_errors & (mass.has_errors | limit)),
         f"{max_mass:g} Jupiter masses or more": ~(mass.value < max_mass * JUPITER.mass),
-        f"mass/error below {min_mass_snr:g}": ~(_snr(mass) >= min_mass_snr),
+        f"mass/error below {min_mass_snr:g}": ~((_snr(mass) >= min_mass_snr) | limit),
         f"radius/error below {min_radius_snr:g}": ~(_snr(radius) >= min_radius_snr),
     }
     kept = np.arange(len(sieve.table))
@@ -164,20 +208,27 @@ def load_catalog(
         sieve.remove(reason, fails[kept])
         kept = kept[~fails[kept]]
     values = np.column_stack([*radius[:3], *mass[:3]])[kept]
-    repeats = _repeats(read_names(sieve.table, layout), values, _snr(mass)[kept], table.source)
+    merit = np.where(limit, -mass.value, _snr(mass))[kept]  # any detection, else the lowest limit
+    repeats = _repeats(read_names(sieve.table, layout), values, merit, whole.source)
     sieve.remove("another row for the same planet", repeats)
     r, r_minus, r_plus, m, m_minus, m_plus = values[~repeats].T.copy()
 
     catalog = Catalog(
-        r,
-        (r_minus, r_plus),
-        m,
-        (m_minus, m_plus),
-        table.source,
-        sieve.removed,
-        pd.concat(sieve.rejected, ignore_index=True),
-        min_radius_snr,
-        read_identities(sieve.table, layout),
+        radius=r,
+        radius_err=(r_minus, r_plus),
+        mass=m,
+        mass_err=(m_minus, m_plus),
+        limit=limit[kept][~repeats],
+        source=whole.source,
+        removed=sieve.removed,
+        rejected=pd.concat(sieve.rejected, ignore_index=True),
+        min_radius_snr=min_radius_snr,
+        min_mass_snr=min_mass_snr,
+        non_detections=non_detections,
+        outdated=outdated,
+        _identities=read_identities(sieve.table, layout),
+        _systems=Systems(whole, layout),
+        _positions=sieve.positions,
     )
     if not len(catalog):
         raise InputError(f"No planet passes the cuts.\n{catalog.summary()}")
@@ -187,8 +238,9 @@ def load_catalog(
 class _Sieve:
     """A table from which rows are removed, with a record of which and why."""
 
-    def __init__(self, table: Table, layout: Layout) -> None:
+    def __init__(self, table: Table, layout: PlanetLayout) -> None:
         self.table, self.names = table, read_names(table, layout)
+        self.positions = np.arange(len(table))
         nameless = self.names == ""
         self.names[nameless] = [f"row {row}" for row in table.rows[nameless]]
         self.removed: dict[str, int] = {}
@@ -200,11 +252,12 @@ class _Sieve:
         rows.insert(1, "row", self.table.rows[fails])
         self.rejected.append(rows)
         self.table, self.names = self.table[~fails], self.names[~fails]
+        self.positions = self.positions[~fails]
 
 
-def _catalog_layout(table: Table) -> Layout:
+def _catalog_layout(table: Table) -> PlanetLayout:
     layout = recognise(table)
-    if layout not in (ARCHIVE, EU):
+    if layout.title not in (ARCHIVE.title, EU.title):
         found = f"is {layout.title}, which has no measured masses" if layout.marks else ""
         raise InputError(
             f"{table.source} {found or 'is not a catalogue that cpme knows'}. A training "
@@ -224,23 +277,26 @@ def _catalog_layout(table: Table) -> Layout:
     return layout
 
 
-def _is_positive(quantity: Measured) -> np.ndarray:
-    return np.isfinite(quantity.value) & (quantity.value > 0)
+def _as_limits(mass: Measured, least_snr: float) -> tuple[Measured, np.ndarray]:
+    """The masses with each non-detection as an upper limit, and which those are.
 
-
-def _has_errors(quantity: Measured) -> np.ndarray:
-    total = quantity.minus + quantity.plus
-    return np.isfinite(total) & (total > 0)
+    That a mass fails the cut says that it was measured to be below `least_snr` errors.
+    """
+    weak = (mass.limit == 0) & mass.has_errors & (_snr(mass) < least_snr)
+    limit = weak | (mass.limit > 0)
+    value = np.where(weak, least_snr * mass.error, mass.value)
+    minus, plus = np.where(limit, np.nan, [mass.minus, mass.plus])
+    return mass._replace(value=value, minus=minus, plus=plus), limit
 
 
 def _snr(quantity: Measured) -> np.ndarray:
     # Eight planets of the paper's table lie at 3 to within rounding. This very order of
     # operations, with >=, keeps the same five of them as the paper.
     with np.errstate(all="ignore"):
-        return quantity.value / np.sqrt((quantity.minus**2 + quantity.plus**2) / 2)
+        return quantity.value / quantity.error
 
 
-def _repeats(names: np.ndarray, values: np.ndarray, snr: np.ndarray, source: str) -> np.ndarray:
+def _repeats(names: np.ndarray, values: np.ndarray, merit: np.ndarray, source: str) -> np.ndarray:
     """All rows of a planet but the most precise. Rows without a name go by their values."""
     if (names == "").any():
         warnings.warn(
@@ -251,7 +307,7 @@ def _repeats(names: np.ndarray, values: np.ndarray, snr: np.ndarray, source: str
         )
     repeats = np.zeros(len(names), bool)
     seen: set[str | bytes] = set()
-    for i in np.argsort(-snr, kind="stable"):
+    for i in np.argsort(-merit, kind="stable"):
         planet = name_key(names[i]) or values[i].tobytes()
         repeats[i] = planet in seen
         seen.add(planet)

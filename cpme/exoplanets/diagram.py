@@ -1,4 +1,4 @@
-"""The mass-radius diagram."""
+"""The mass-radius diagram, with the given quantity along x and the predicted one along y."""
 
 from typing import TYPE_CHECKING
 
@@ -6,26 +6,38 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+import cpme
 from cpme.plots.canvas import BLUE, GREY, VERMILION, axes_or_new, plain_text
 
 if TYPE_CHECKING:
-    from cpme.exoplanets.results import MassPredictions
+    from cpme.exoplanets.results import PlanetPredictions
 
 _INNER = 0.68
 _MOST_BARS, _MOST_LABELS = 60, 12
+_MARGINS = {"radius": 1.2, "mass": 3.0}
 
 
-def draw(result: "MassPredictions", ax: Axes | None) -> Axes:
+def draw(result: "PlanetPredictions", ax: Axes | None) -> Axes:
     """Draw the catalogue, the bands and the targets of a prediction."""
     ax = axes_or_new(ax)
-    catalog, units = result.catalog, result._units
+    catalog, relation, units = result.catalog, result._plan.relation, result._units
+    given, wanted = relation.given, relation.wanted
     ax.set(xscale="log", yscale="log")
-    ax.set(xlabel=f"radius ({units.name} radii)", ylabel=f"mass ({units.name} masses)")
+    ax.set(xlabel=f"{given} ({units.words(given)})", ylabel=f"{wanted} ({units.words(wanted)})")
+    x, y, x_err, y_err = (
+        np.array(getattr(catalog, f"{quantity}{end}")) / getattr(units, quantity)
+        for end in ("", "_err")
+        for quantity in (given, wanted)
+    )
+    seen, limit = ~catalog.limit, catalog.limit
+    if limit.any():
+        label = f"{limit.sum():,} upper limits"
+        ax.scatter(x[limit], y[limit], 9, "none", "v", edgecolors=GREY, linewidths=0.5, label=label)
     ax.errorbar(
-        catalog.radius / units.radius,
-        catalog.mass / units.mass,
-        xerr=np.array(catalog.radius_err) / units.radius,
-        yerr=np.array(catalog.mass_err) / units.mass,
+        x[seen],
+        y[seen],
+        xerr=x_err[:, seen],
+        yerr=y_err[:, seen],
         fmt="o",
         color=GREY,
         ecolor=(GREY, 0.35),
@@ -33,31 +45,40 @@ def draw(result: "MassPredictions", ax: Axes | None) -> Axes:
         markeredgewidth=0,
         elinewidth=0.6,
         zorder=2,
-        label=f"{len(catalog):,} weighed planets",
+        label=f"{seen.sum():,} weighed planets",
     )
-    for i, knot in enumerate(result._relation.knots):
+    for i, knot in enumerate(relation.knots):
         label = None if i else "knots"
-        ax.axvline(knot / units.radius, color=GREY, linestyle=":", linewidth=0.8, label=label)
+        ax.axvline(
+            knot / getattr(units, given), color=GREY, linestyle=":", linewidth=0.8, label=label
+        )
 
     # The view holds the catalogue and a few targets; a long list may run to absurd radii.
-    shown = ~np.isnan(result.mass_upper)
+    shown = result.models != ""
     few = shown.sum() <= _MOST_BARS
-    radii, masses = [catalog.radius / units.radius], [catalog.mass / units.mass]
+    across, up = [x], [y]
     if few:
-        radii.append(result.radius[shown])
-        masses += [result.mass[shown], result.mass_lower[shown], result.mass_upper[shown]]
-    ax.set(xlim=_view(radii, 1.2), ylim=_view(masses, 3.0))
+        size, *ends = _columns(result, shown)
+        across, up = [x, size], [y, *ends]
+    ax.set(xlim=_view(across, _MARGINS[given]), ylim=_view(up, _MARGINS[wanted]))
     _draw_bands(result, ax)
     _draw_targets(result, ax, np.flatnonzero(shown), few)
 
     plain = FuncFormatter(lambda value, _: f"{value:g}")
-    if ax.get_xlim()[1] / ax.get_xlim()[0] < 1000:
-        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    ax.xaxis.set_major_formatter(plain)
-    ax.xaxis.set_minor_formatter(NullFormatter())
-    ax.yaxis.set_major_formatter(plain)
+    for axis, (low, high) in ((ax.xaxis, ax.get_xlim()), (ax.yaxis, ax.get_ylim())):
+        if high / low < 1000:
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter(plain)
+        axis.set_minor_formatter(NullFormatter())
     ax.legend(loc="lower right", framealpha=0.95, edgecolor="none", fontsize="small")
     return ax
+
+
+def _columns(result: "PlanetPredictions", rows: np.ndarray) -> list[np.ndarray]:
+    """The given values of some targets, their estimates, and their lower and upper ends."""
+    given, wanted = result._plan.relation.given, result._plan.relation.wanted
+    names = (given, wanted, f"{wanted}_lower", f"{wanted}_upper")
+    return [getattr(result, name)[rows] for name in names]
 
 
 def _view(values: list[np.ndarray], margin: float) -> tuple[float, float]:
@@ -66,53 +87,63 @@ def _view(values: list[np.ndarray], margin: float) -> tuple[float, float]:
     return usable.min() / margin, usable.max() * margin
 
 
-def _inside(ax: Axes, masses: np.ndarray) -> np.ndarray:
+def _inside(ax: Axes, ends: np.ndarray) -> np.ndarray:
     """Ends beyond the view, even 0 and inf, are drawn as running off the axes."""
     low, high = ax.get_ylim()
-    return np.clip(masses, low / 1e3, high * 1e3)
+    return np.clip(ends, low / 1e3, high * 1e3)
 
 
-def _draw_bands(result: "MassPredictions", ax: Axes) -> None:
-    catalog, relation, units = result.catalog, result._relation, result._units
-    knots = np.array(relation.knots)
-    span = np.geomspace(catalog.radius.min(), catalog.radius.max(), 60)
+def _draw_bands(result: "PlanetPredictions", ax: Axes) -> None:
+    """The intervals from the given quantity alone, whatever else the targets' own use."""
+    catalog, relation, units = result.catalog, result._plan.relation, result._units
+    given, scale = relation.given, getattr(units, relation.wanted)
+    knots, sizes = np.array(relation.knots), getattr(catalog, given)
+    span = np.geomspace(sizes.min(), sizes.max(), 60)
     grid = np.unique(np.concatenate([span, knots, knots * (1 + 1e-6)]))  # a band may jump there
-    typical = float(np.median(np.hypot(*catalog.radius_err) / np.sqrt(2) / catalog.radius))
+    typical = float(np.median(np.hypot(*getattr(catalog, f"{given}_err")) / np.sqrt(2) / sizes))
     levels = [relation.confidence, *([_INNER] if relation.confidence > _INNER + 0.05 else [])]
-    x = grid / units.radius
+    problem = relation.model(catalog, ()), relation.training(catalog, ())
+    new, x = (
+        relation.points(grid, (typical * grid, typical * grid), {}),
+        grid / getattr(units, given),
+    )
+    alone = f" from the {given} alone" * bool(result._plan.covariates)
     for depth, level in enumerate(levels, 1):
-        sets = relation._replace(confidence=level).predict(catalog, grid, (typical * grid,) * 2)
-        low, high = (_inside(ax, end / units.mass) for end in (sets.lower, sets.upper))
-        label = f"{100 * level:g}% band" + f", at a radius error of {typical:.0%}" * (depth == 1)
+        sets = cpme.predict(*problem, new, level, **relation.options.changed())
+        with np.errstate(over="ignore"):
+            low, high = (_inside(ax, 10.0**end / scale) for end in (sets.lower, sets.upper))
+        label = f"{100 * level:g}% band" + f"{alone}, at a {given} error of {typical:.0%}" * (
+            depth == 1
+        )
         ax.fill_between(x, low, high, color=BLUE, alpha=0.14 * depth, linewidth=0, label=label)
-    ax.plot(x, sets.estimate / units.mass, color=BLUE, label="broken power law")
+    ax.plot(x, 10.0**sets.estimate / scale, color=BLUE, label="broken power law")
 
 
-def _draw_targets(result: "MassPredictions", ax: Axes, rows: np.ndarray, few: bool) -> None:
+def _draw_targets(result: "PlanetPredictions", ax: Axes, rows: np.ndarray, few: bool) -> None:
     if not len(rows):
         return
-    radius, mass = result.radius[rows], result.mass[rows]
-    lower, upper = result.mass_lower[rows], result.mass_upper[rows]
+    size, estimate, lower, upper = _columns(result, rows)
     if not few:  # thousands of bars would hide the diagram: show where the targets lie
         left, right = ax.get_xlim()
-        beyond = int(np.sum((radius < left) | (radius > right)))
+        beyond = int(np.sum((size < left) | (size > right)))
         label = f"{len(rows):,} targets: interval ends" + f" ({beyond:,} off scale)" * bool(beyond)
         ends = np.concatenate([lower, upper])
         dots = {"markersize": 1.5, "markeredgewidth": 0, "alpha": 0.5, "rasterized": True}
-        ax.plot(np.tile(radius, 2), _inside(ax, ends), "o", color=VERMILION, label=label, **dots)  # type: ignore[arg-type]
+        ax.plot(np.tile(size, 2), _inside(ax, ends), "o", color=VERMILION, label=label, **dots)  # type: ignore[arg-type]
         return
-    ax.vlines(radius, _inside(ax, lower), _inside(ax, upper), VERMILION, linewidth=1.8, zorder=4)
+    ax.vlines(size, _inside(ax, lower), _inside(ax, upper), VERMILION, linewidth=1.8, zorder=4)
     label = "target" if len(rows) == 1 else "targets"
-    ax.plot(radius, mass, "o", color=VERMILION, markersize=5, zorder=5, label=label)
+    ax.plot(size, estimate, "o", color=VERMILION, markersize=5, zorder=5, label=label)
     if len(rows) > _MOST_LABELS:
         return
     # Upright names, which fit between close bars: below the bar, or above where there is no room.
     floor, ceiling = ax.get_ylim()
-    for name, x, low, high in zip(result.names[rows], radius, lower, upper, strict=True):
-        below = low > 30 * floor
+    room = ceiling / floor
+    for name, x, low, high in zip(result.names[rows], size, lower, upper, strict=True):
+        below = low > floor * room**0.25
         ax.annotate(
             plain_text(name[:24]),
-            (x, low if below else min(high, ceiling / 10)),
+            (x, low if below else min(high, ceiling / room**0.17)),
             xytext=(0, -4 if below else 4),
             textcoords="offset points",
             rotation=90,

@@ -1,64 +1,66 @@
-"""The planets whose masses are wanted: from a table, or from plain numbers."""
+"""The planets whose mass or radius is wanted, and how plain numbers become such targets."""
 
-import re
-import warnings
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
-from cpme.errors import CpmeWarning, InputError
-from cpme.exoplanets.identity import Identities, read_identities
-from cpme.exoplanets.layouts import (
-    PLAIN,
-    Layout,
-    Quantity,
-    calculated,
-    first_numbers,
-    measure,
-    present,
-    recognise,
-)
-from cpme.exoplanets.physics import EARTH, JUPITER, Units, star_mass_from_gravity, units_named
-from cpme.tables import Table, read_table
-from cpme.tables.reader import Source
-from cpme.tables.table import Column
+from cpme import arrays, units
+from cpme.errors import InputError
+from cpme.exoplanets import physics
+from cpme.exoplanets.identity import Identities
+from cpme.exoplanets.physics import EARTH, Units, positive
+from cpme.wording import spell
 
-# How tables name the errors of a column, as (minus, plus) or as one symmetric error.
-_ERROR_NAMES = (
-    *(("{}_err2", "{}_err1"), ("{}_err_minus", "{}_err_plus"), ("{}_err_lower", "{}_err_upper")),
-    *(("{}_err",), ("{}_error",), ("e_{}",), ("err_{}",)),
-)
-_DISMISSED = {
-    **dict.fromkeys(("fp", "false positive"), "listed as a false positive"),
-    "fa": "listed as a false alarm",
-    **{word: f"listed as {word}" for word in ("refuted", "retracted", "controversial")},
+MINIMUM_MASS = "a minimum mass (M sin i): the radius is that of an edge-on orbit"
+
+_UNITS = {
+    "period": "d",
+    "star_mass": "solMass",
+    "star_radius": "solRad",
+    "star_teff": "K",
+    "insolation": "EarthFlux",
 }
 
 
 @dataclass(frozen=True, eq=False)
 class Targets:
-    """Planets to be weighed, in Earth radii, days and solar masses; NaN where unknown.
+    """Planets to be predicted, in Earth units, days and solar masses; NaN where unknown.
 
     Attributes:
-        radius_err: a pair of positive (n,) arrays, (minus, plus).
+        given: what is known of them, "radius" or "mass".
+        value, error: that quantity, and a pair of positive (n,) arrays, (minus, plus).
+        period, star_mass: None unless there are both, which K needs.
+        eccentricity: 0 where none is known.
+        insolation: in Earth fluxes.
+        siblings: 1 where another planet is known to transit the star, 0 where none is.
+        siblings_stated: where the user said so, and the catalogue is not asked.
         problems: why a row cannot be predicted, or "".
         remarks: what else the table says that bears on a row, or "".
         description: what was read, from which columns and in which units.
     """
 
-    radius: np.ndarray = field(repr=False)
-    radius_err: tuple[np.ndarray, np.ndarray] = field(repr=False)
+    given: str
+    value: np.ndarray = field(repr=False)
+    error: tuple[np.ndarray, np.ndarray] = field(repr=False)
     period: np.ndarray | None = field(repr=False)
     star_mass: np.ndarray | None = field(repr=False)
+    star_mass_err: np.ndarray = field(repr=False)
+    eccentricity: np.ndarray = field(repr=False)
+    insolation: np.ndarray = field(repr=False)
+    siblings: np.ndarray = field(repr=False)
+    siblings_stated: np.ndarray = field(repr=False)
     problems: np.ndarray = field(repr=False)
     remarks: np.ndarray = field(repr=False)
     description: str
     _identities: Identities = field(repr=False)
+    _from_table: bool = field(repr=False)
 
     def __len__(self) -> int:
-        return len(self.radius)
+        return len(self.value)
 
     @property
     def names(self) -> np.ndarray:
@@ -66,181 +68,157 @@ class Targets:
         given = enumerate(self._identities.names, 1)
         return np.array([name or f"target {i}" for i, name in given], dtype=object)
 
+    @property
+    def radius(self) -> np.ndarray:
+        """`value`, or NaN if that is a mass."""
+        return self.value if self.given == "radius" else np.full(len(self), np.nan)
 
-def read_targets(
-    path: Source,
-    *,
-    radius: Column | None = None,
-    radius_err: Column | Sequence[Column] | None = None,
-    name: Column | None = None,
-    period: Column | None = None,
-    star_mass: Column | None = None,
-    units: str | None = None,
-    default_units: str = "earth",
-    missing: Iterable[str | float] = (),
-    where: Iterable[str] | str = (),
-) -> Targets:
-    """Read a table of candidates.
+    @property
+    def radius_err(self) -> tuple[np.ndarray, np.ndarray]:
+        """`error`, or NaN if that is of a mass."""
+        return self.error if self.given == "radius" else (self.radius, self.radius)
 
-    The NASA Exoplanet Archive's PS, TOI and KOI tables, ExoFOP's TOI list and exoplanet.eu's
-    catalogue are recognised, and so are columns called `name`, `radius`, `radius_err`, `period`
-    and `star_mass`. For any other table, name the columns.
-
-    Args:
-        radius_err: one column, or two for unequal errors.
-        period, star_mass: columns in days and in solar masses, for the semi-amplitude K.
-        units: "earth" or "jupiter", the unit of the radii whatever the table says.
-        default_units: their unit if neither `units` nor the table says.
-        missing, where: as for `cpme.tables.read_table`.
-    """
-    table = read_table(path, missing=missing, where=where)
-    layout = recognise(table)
-    chosen = {"names": name, "period": period, "star_mass": star_mass}
-    layout = layout._replace(**{k: (table.name(c),) for k, c in chosen.items() if c is not None})  # type: ignore[arg-type]
-    if name is not None:  # the table's own names still tell which planet a row is
-        layout = layout._replace(aliases=(*layout.aliases, *recognise(table).names))
-    radii = [
-        quantity._replace(
-            units=units_named(units)
-            if units
-            else quantity.units or _declared(table, quantity.value) or units_named(default_units)
-        )
-        for quantity in _radius_columns(table, layout, radius, radius_err)
-    ]
-    size = measure(table, radii, "radius")
-
-    problems = _radius_problems(size.value)
-    for i in np.flatnonzero(np.isnan(size.value)):
-        cell = table.frame.iat[i, table.index(radii[0].value)].strip()
-        problems[i] = f"no radius (the table has {cell[:20]!r})" if cell else problems[i]
-    problems[size.limit & (problems == "")] = "the radius is only a limit"
-    problems[calculated(table, layout.radius_origin)] = "the radius was calculated, not measured"
-    remarks = np.full(len(table), "", dtype=object)
-    for column in present(table, layout.status)[:1]:
-        remarks[:] = [_DISMISSED.get(cell.lower(), "") for cell in table.text(column)]
-
-    filtered = f" ({table.filtered:,} more fail the filter)" if table.filtered else ""
-    errors = " and ".join(present(table, radii[0].errors))
-    description = (
-        f"{table.source}, {layout.title} of {len(table):,} rows{filtered}; {radii[0].value}"
-        f"{f' with {errors}' if errors else ''} in {radii[0].units.name} radii"  # type: ignore[union-attr]
-    )
-    days = suns = None
-    if present(table, layout.period):
-        if present(table, layout.star_mass):
-            suns = first_numbers(table, layout.star_mass, warn=True)
-        elif layout.star_gravity and all(map(table.has, layout.star_gravity)):
-            suns = star_mass_from_gravity(*(table.numbers(c) for c in layout.star_gravity))
-            description += f"; stellar masses from {' and '.join(layout.star_gravity)}"
-    if suns is not None:
-        days, suns = _positive(first_numbers(table, layout.period, warn=True)), _positive(suns)
-    elif period is not None or star_mass is not None:
-        raise InputError("K needs both a period and a stellar mass: name a column for each.")
-    bars = _bars(size.minus, size.plus)
-    identities = read_identities(table, layout)
-    return Targets(size.value, bars, days, suns, problems, remarks, description, identities)
+    def stating(self, siblings: bool | None = None, minimum_mass: bool = False) -> "Targets":
+        """The targets with what the user says of every one of them."""
+        changes: dict[str, Any] = {}
+        if siblings is not None:
+            changes["siblings"] = np.full(len(self), float(siblings))
+            changes["siblings_stated"] = np.ones(len(self), bool)
+        if minimum_mass:
+            changes["remarks"] = with_minimum_mass(self.remarks, np.ones(len(self), bool))
+        return replace(self, **changes)
 
 
 def make_targets(
-    radius: ArrayLike,
-    radius_err: ArrayLike | None,
-    name: str | Sequence[str] | None,
-    period: ArrayLike | None,
-    star_mass: ArrayLike | None,
-    units: Units,
+    given: str,
+    value: ArrayLike,
+    error: ArrayLike | None,
+    scale: Units,
+    *,
+    name: str | Sequence[str] | None = None,
+    **known: Any,
 ) -> Targets:
-    """Targets from numbers or sequences that broadcast. A tuple of errors is (minus, plus)."""
-    if (period is None) != (star_mass is None):
-        raise InputError("K needs both the period and the stellar mass: give both or neither.")
-    pair = radius_err if isinstance(radius_err, tuple) else (radius_err, radius_err)
+    """Targets from numbers, sequences or quantities that broadcast.
+
+    A tuple of errors is (minus, plus). `known` holds the other arguments of `predict_masses` or
+    `predict_radii` that describe a planet.
+    """
+    known = {key: item for key, item in known.items() if item is not None}
+    _check_companions(given, known)
+    pair = error if isinstance(error, tuple) else (error, error)
     if len(pair) != 2:
-        raise InputError("A tuple for radius_err is (minus, plus). Give one error each as a list.")
-    try:
-        given = [np.asarray(v, float) for v in (radius, *pair, period, star_mass)]
-        size = np.atleast_1d(given[0])
-        minus, plus, days, suns = (np.broadcast_to(v, size.shape) for v in given[1:])
-        names = np.broadcast_to(np.asarray("" if name is None else name, str), size.shape)
-        if size.ndim > 1 or not size.size:
-            raise ValueError(f"radius has shape {size.shape}")
-    except (TypeError, ValueError) as error:
         raise InputError(
-            "radius must be a number or a sequence of numbers, and radius_err, name, period and "
-            f"star_mass must each have one value or one for each radius ({error})."
-        ) from None
-    if any(getattr(v, "unit", None) is not None for v in (radius, *pair, period, star_mass)):
-        raise InputError("Give plain numbers, not quantities with units: use .to_value(unit).")
+            f"A tuple for {given}_err is (minus, plus). Give one error each as a list."
+        )
+    numbers = np.atleast_1d(_floats(value, given))
+    if numbers.ndim > 1 or not numbers.size:
+        raise InputError(f"{given} must be a number or a sequence, not of shape {numbers.shape}.")
+
+    def each(item: np.ndarray, what: str) -> np.ndarray:
+        if item.shape not in {(), (1,), numbers.shape}:
+            raise InputError(
+                f"{what} must have one value, or one for each {given}: it has shape {item.shape}, "
+                f"and {given} has {len(numbers)} values."
+            )
+        return np.broadcast_to(item, numbers.shape).copy()
+
+    def errors(bars: Any, what: str, of: np.ndarray, unit: str, wanted: str) -> np.ndarray:
+        sizes = each(_floats(bars, what), what)
+        return np.abs(units.convert_errors(sizes, arrays.unit_of(bars), of, unit, wanted, what))
+
+    def column(key: str) -> np.ndarray:
+        item = known.get(key, np.nan)
+        return each(arrays.in_unit(item, _UNITS.get(key, units.DIMENSIONLESS), key), key)
+
+    unit, earth = arrays.unit_of(value) or scale.of(given), EARTH.of(given)
+    size = units.convert(numbers, unit, earth, given)
+    minus, plus = (errors(bars, f"{given}_err", numbers, unit, earth) for bars in pair)
+    days, suns, star_radius, teff, flux = (positive(column(key)) for key in _UNITS)
+    computed = physics.insolation(teff, star_radius, physics.semi_major_axis(days, suns))
+    star_unit = arrays.unit_of(known.get("star_mass")) or "solMass"
+    star_values = units.convert(suns, "solMass", star_unit)
+    suns_err = errors(
+        known.get("star_mass_err"), "star_mass_err", star_values, star_unit, "solMass"
+    )
+    siblings = np.sign(np.abs(column("siblings")))
     blank, unknown = np.full(len(size), "", dtype=object), np.full(len(size), np.nan)
+    with_k = "period" in known and "star_mass" in known
     return Targets(
-        size * units.radius,
-        _bars(np.abs(minus) * units.radius, np.abs(plus) * units.radius),
-        None if period is None else _positive(days),
-        None if period is None else _positive(suns),
-        _radius_problems(size),
-        blank,
-        f"{len(size):,} given in {units.name} radii",
-        Identities(names.astype(object), blank, blank, days, unknown, unknown),
+        given=given,
+        value=size,
+        error=both_bars(minus, plus),
+        period=days if with_k else None,
+        star_mass=suns if with_k else None,
+        star_mass_err=suns_err,
+        eccentricity=np.nan_to_num(physics.checked_eccentricity(column("eccentricity"))),
+        insolation=np.where(np.isnan(flux), computed, flux),
+        siblings=siblings,
+        siblings_stated=~np.isnan(siblings),
+        problems=problems_of(size, given),
+        remarks=with_minimum_mass(blank, column("minimum_mass") > 0),
+        description=f"{len(size):,} given in {unit_words(unit, given)}",
+        _identities=Identities(each(_names(name), "name"), blank, blank, days, unknown, unknown),
+        _from_table=False,
     )
 
 
-def _radius_columns(
-    table: Table, layout: Layout, radius: Column | None, errors: Column | Sequence[Column] | None
-) -> list[Quantity]:
-    radii = [quantity for quantity in layout.radii if table.has(quantity.value)]
-    if radius is not None:
-        known = [q for q in radii if table.index(q.value) == table.index(radius)]
-        radii = known or [Quantity(table.name(radius), (), None)]
-    elif not radii:
-        try:
-            table.index(layout.radii[0].value)
-        except InputError as error:
-            cure = " Name the column of radii with --radius-col." * (layout == PLAIN)
-            raise InputError(f"{error}{cure}") from None
-    first = radii[0]
-    if errors is not None:
-        columns = [errors] if isinstance(errors, str | int) else list(errors)
-        if len(columns) not in (1, 2):
-            raise InputError("The radius error is one column, or two for unequal errors.")
-        return [first._replace(errors=tuple(map(table.name, columns)))]
-    if not first.errors:
-        guesses = (tuple(form.format(first.value) for form in forms) for forms in _ERROR_NAMES)
-        radii = [first._replace(errors=next((g for g in guesses if all(map(table.has, g))), ()))]
-    if not present(table, radii[0].errors):
-        warnings.warn(
-            f"{table.source}: found no column of radius errors. If there is one, name it with "
-            "--radius-err-col.",
-            CpmeWarning,
-            stacklevel=3,
-        )
-    return radii
+def _check_companions(given: str, known: dict[str, Any]) -> None:
+    """Refuse a value that could have no effect without another."""
+    if given == "radius" and ("period" in known) != ("star_mass" in known):
+        raise InputError("K needs both the period and the stellar mass: give both or neither.")
+    star = ("star_teff", "star_radius", "star_mass", "period")
+    orbit = ("period", "star_mass")
+    needs = {"star_teff": star, "star_radius": star, "eccentricity": orbit, "star_mass_err": orbit}
+    if given == "mass":
+        needs["star_mass"] = star
+    for key in filter(known.__contains__, needs):
+        if absent := [spell(other) for other in needs[key] if other not in known]:
+            purpose = "the insolation" if needs[key] is star else "K"
+            raise InputError(f"{spell(key)} is for {purpose}, which needs {', '.join(absent)} too.")
 
 
-def _declared(table: Table, column: str) -> Units | None:
-    """The unit of a column of radii, if its declared unit or its name gives it."""
-    unit = table.unit(column)
-    for text in (unit.lower(), column.lower()):
-        if re.search(r"jup|\br_?j\b|rad_?j\b|_r?j$", text):
-            return JUPITER
-        if re.search(r"earth|geo|\u2295|\br_?e\b|rad_?e\b", text):
-            return EARTH
-    if re.search(r"sol|sun|\u2609|^\W*[ck]?m\W*$", unit.lower()):
-        raise InputError(
-            f"{table.source}: column {column!r} is in {unit}. Convert it to Earth or Jupiter radii."
-        )
-    return None
+def _floats(values: Any, name: str) -> np.ndarray:
+    try:
+        return arrays.as_floats(np.nan if values is None else values, name)
+    except InputError as error:
+        raise InputError(f"{name} must be a number or a sequence of numbers. {error}") from None
 
 
-def _positive(values: np.ndarray) -> np.ndarray:
-    return np.where(np.isfinite(values) & (values > 0), values, np.nan)
+def _names(name: Any) -> np.ndarray:
+    """Names as text, "" for those that are masked or missing."""
+    cells = np.array(np.ma.getdata(name), dtype=object)
+    absent = np.ma.getmaskarray(name) if np.ma.isMaskedArray(name) else pd.isna(cells)
+    text = np.vectorize(lambda n: n.decode() if isinstance(n, bytes) else str(n), otypes=[object])
+    return np.where(absent, "", text(cells))
 
 
-def _bars(minus: np.ndarray, plus: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def with_minimum_mass(remarks: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The remarks, which for these rows say that the mass is a minimum."""
+    marked = remarks.copy()
+    marked[rows] = [
+        rest if MINIMUM_MASS in rest else MINIMUM_MASS + (rest and f"; {rest}")
+        for rest in remarks[rows]
+    ]
+    return marked
+
+
+def unit_words(unit: str, quantity: str) -> str:
+    """A unit of radius or mass as a summary names it."""
+    for planet in (EARTH, physics.JUPITER):
+        if units.same(unit, planet.of(quantity)):
+            return planet.words(quantity)
+    return f"{unit} (converted)"
+
+
+def both_bars(minus: np.ndarray, plus: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Catalogues write zero for an error that they lack. One bar then serves for both."""
-    minus, plus = _positive(minus), _positive(plus)
+    minus, plus = positive(minus), positive(plus)
     return np.where(np.isnan(minus), plus, minus), np.where(np.isnan(plus), minus, plus)
 
 
-def _radius_problems(radius: np.ndarray) -> np.ndarray:
-    problems = np.full(len(radius), "", dtype=object)
-    problems[np.isnan(_positive(radius))] = "the radius is not a positive, finite number"
-    problems[np.isnan(radius)] = "no radius"
+def problems_of(values: np.ndarray, given: str) -> np.ndarray:
+    """Why each radius or mass cannot be used, or ""."""
+    problems = np.full(len(values), "", dtype=object)
+    problems[np.isnan(positive(values))] = f"the {given} is not a positive, finite number"
+    problems[np.isnan(values)] = f"no {given}"
     return problems

@@ -18,6 +18,10 @@ TABLES = {  # the name of the planet: a header and a row
     "Stellar Mass (M_Sun)\n7,01;2;0,2;5;1",
     "eu b": "name;planet_status;radius;radius_error_min;radius_error_max;orbital_period;star_mass\n"
     "eu b;Confirmed;0.17843;0.017843;0.017843;5;1",
+    "TIC 123.01": "TIC ID;CTOI;Period (days);Planet Radius (R_Earth);Planet Radius (R_Earth) Error;"
+    "Stellar Radius (R_Sun);Stellar log(g) (cm/s^2)\n123;123.01;5;2;0.2;1;4.438",
+    "mixed b": "pl_name;radius;radius_err;period;st_mass\nmixed b;2;0.2;5;1",
+    "mixed c": "name;pl_rade;pl_rade_err;pl_orbper;star_mass\nmixed c;2;0.2;5;1",
     "mine": "Name;Radius;Radius Error;Period;Star mass\nmine;2;0.2;5;1",
 }
 
@@ -88,6 +92,13 @@ KOI, PLAIN = {"koi_prad": 2, "koi_prad_err1": 0.1}, {"radius": 2, "radius_err": 
     ("target", "expected"),
     [
         ({**PLAIN, "name": "wasp 12Ab"}, ["WASP-12 b"]),
+        ({**PLAIN, "name": "WASP-012b"}, ["WASP-12 b"]),
+        ({**PLAIN, "name": "WASP-012"}, ["WASP-12 b"]),
+        ({**PLAIN, "name": "KOI-0094.01"}, ["KOI-94 d"]),
+        ({**PLAIN, "name": "TOI 0150.01"}, ["TOI-150.01"]),
+        ({**PLAIN, "name": "Kepler-100 c"}, []),
+        ({**PLAIN, "name": "WASP-120 b"}, []),
+        ({**PLAIN, "name": "CTOI 77.01"}, ["Far b"]),
         ({**PLAIN, "name": "WASP-121 b"}, []),
         ({**PLAIN, "name": "TOI-178 c"}, ["TOI-178 c"]),
         ({**PLAIN, "name": "TOI-178 g"}, []),
@@ -141,3 +152,58 @@ def test_real_candidates(data_dir, name, rows, with_radius, with_errors):
     usable = targets.problems == ""
     assert (len(targets), usable.sum()) == (rows, with_radius)
     assert (usable & np.isfinite(targets.radius_err[0])).sum() == with_errors
+
+
+@pytest.mark.parametrize(
+    ("own", "working_group", "remark"),
+    [
+        ("FP", "", "listed as a false positive"),
+        ("PC", "FA", "listed as a false alarm"),
+        ("PC", "", ""),
+    ],
+)
+def test_the_verdict_on_a_community_candidate(own, working_group, remark):
+    row = {"CTOI": "123.01", "User Disposition": own, "TFOPWG Disposition": working_group}
+    row |= {"Planet Radius (R_Earth)": 2.1, "Planet Radius (R_Earth) Error": 0.1}
+    assert list(read_targets(pd.DataFrame([row])).remarks) == [remark]
+
+
+def test_a_column_called_radius_does_not_fill_the_gaps_of_the_archives_own():
+    frame = pd.DataFrame({"pl_rade": [2, np.nan], "pl_radeerr1": 0.1, "radius": 0.9})
+    assert list(read_targets(frame).problems) == ["", "no radius"]
+
+
+COMPOSITE = pd.DataFrame(  # the first two radii are the archive's law at these masses
+    {
+        "pl_name": ["giant b", "small b", "unweighed b", "grazing b", "measured b"],
+        "discoverymethod": ["Radial Velocity", "Microlensing", "Transit", "Transit", "Transit"],
+        "pl_rade": [12.2, 3.14, 3.14, 19.8, 12.2],
+        "pl_radeerr1": [np.nan] * 4 + [0.3],
+        "pl_bmasse": [4915, 10, 10, 300, 4915],
+        "pl_bmasseerr1": [40, 2, np.nan, 30, 40],
+        "pl_bmasseerr2": [-40, -2, np.nan, -30, -40],
+        "pl_bmassprov": ["Msini", "Mass", "M-R relationship", "Mass", "Mass"],
+    }
+)
+
+
+@pytest.mark.parametrize(
+    "absent",
+    [
+        [],
+        ["discoverymethod"],
+        ["discoverymethod", "pl_bmassprov"],
+        ["pl_bmasse", "pl_bmasseerr1", "pl_bmasseerr2", "pl_bmassprov"],
+    ],
+)
+def test_a_radius_that_the_archive_calculated_gets_no_interval(absent):
+    problems = read_targets(COMPOSITE.drop(columns=absent)).problems
+    assert list(problems) == ["the radius was calculated, not measured"] * 2 + [""] * 3
+
+
+def test_the_real_composite_table_has_its_calculated_radii_found(data_dir):
+    targets = read_targets(data_dir / "pscomppars_web_2024-10-15.csv")
+    calculated = set(targets.names[targets.problems == "the radius was calculated, not measured"])
+    assert 1370 < len(calculated) < 1400
+    assert {"11 Com b", "TOI-1450 A c", "Proxima Cen b"} <= calculated
+    assert not {"HD 209458 b", "Kepler-52 b", "TOI-2193 A b", "55 Cnc e"} & calculated
