@@ -9,19 +9,20 @@ No search is needed. Let the new y lie d above the training fit. In the fit to a
 points, every studentised residual is linear in d; scale them so that the new point's is d and
 point i's is a_i + b_i d. Cauchy-Schwarz gives |b_i| <= 1, so the two cross once, at
 a_i / (1 - b_i), and are opposite once, at -a_i / (1 + b_i). An interval's ends are order
-statistics of these crossings.
+statistics of these crossings. Each crossing lies close to a_i, so only the few points whose a_i
+is near that order statistic need to be computed.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cpme.errors import InputError, one_of
+from cpme.errors import checked_confidence
+from cpme.options import Options
 
 if TYPE_CHECKING:
     from cpme.data import Data
@@ -29,8 +30,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Intervals", "ignore_errors", "least_squares_intervals"]
 
-_TAILS = ("symmetric", "equal", "upper", "lower")
-_PAIRS_AT_ONCE = 250_000
+_PAIRS_AT_ONCE = 1_000_000
 _ROUNDING = 1e-10
 
 
@@ -63,6 +63,7 @@ def ignore_errors(
 ) -> Intervals:
     """Predict as `cpme.predict` does, on the same basis, but as if every x and y were exact.
 
+    Weights and a ridge are ignored too, and a limit is taken for a detection.
     `regions` holds a label for each training point and one for each new point; a new point is
     then ranked only among the training points that share its label.
     """
@@ -91,10 +92,10 @@ def least_squares_intervals(
     >>> found.lower.round(6), found.upper.round(6)
     (array([1.]), array([9.]))
     """
-    levels = np.asarray(confidence, dtype=float)
-    if not np.all((levels > 0) & (levels < 1)):
-        raise InputError(f"confidence must lie between 0 and 1, such as 0.95; got {confidence}.")
-    one_of("tails", tails, _TAILS)
+    from cpme.conformal.levels import Levels
+
+    shape = np.shape(checked_confidence(confidence, several=True))
+    levels = Levels.of(confidence, Options(tails=tails).tails)
     old, new, y = (np.asarray(values, dtype=float) for values in (design, new_design, y))
     if regions is None:
         regions = np.zeros(len(old)), np.zeros(len(new))
@@ -106,51 +107,59 @@ def least_squares_intervals(
     white = new @ right.T / singular
     estimate, residual = white @ (left.T @ y), y - left @ (left.T @ y)
 
-    ends = np.empty((2, len(new), levels.size))
-    for label in np.unique(new_region):
+    stretch = np.sqrt(1 + np.sum(white**2, axis=1))
+    ends = np.empty((2, len(new), len(levels.rates)))
+    for label in dict.fromkeys(new_region.tolist()):
         peers, rows = old_region == label, np.flatnonzero(new_region == label)
-        ranks = [_rank(level, int(peers.sum()), tails) for level in levels.ravel()]
-        peer_left, peer_residual = left[peers], residual[peers]
-        step = max(1, _PAIRS_AT_ONCE // (len(peer_left) + 1))
-        for chunk in np.split(rows, range(step, len(rows), step)):
-            below, above = _crossings(peer_left, peer_residual, white[chunk], tails)
-            ends[0, chunk] = -_order_statistics(-below, ranks)
-            ends[1, chunk] = _order_statistics(above, ranks)
+        rows, needed = rows[np.argsort(stretch[rows])], levels.needed(peers.sum() + 1)
+        step = max(1, _PAIRS_AT_ONCE // (peers.sum() + 1))
+        for end, side in enumerate((-1, 1)):
+            crossings = _Crossings.of(left[peers], side * residual[peers], tails == "symmetric")
+            for chunk in np.split(rows, range(step, len(rows), step)):
+                directions = white[chunk] / stretch[chunk, None]
+                found = np.transpose([crossings.largest(k, directions) for k in needed])
+                ends[end, chunk] = side * stretch[chunk, None] * found
 
     # A point outside the span of the training rows is fitted exactly, whatever its y.
     outside = np.linalg.norm(new - new @ right.T @ right, axis=1)
     free = outside > math.sqrt(_ROUNDING) * np.linalg.norm(new, axis=1)
     ends[0, free | (tails == "upper")] = -np.inf
     ends[1, free | (tails == "lower")] = np.inf
-    lower, upper = (ends + estimate[:, None]).reshape(2, len(new), *levels.shape)
+    lower, upper = (ends + estimate[:, None]).reshape(2, len(new), *shape)
     return Intervals(estimate, lower, upper)
 
 
-def _rank(confidence: float, n: int, tails: str) -> int:
-    """Which of n crossings, counted from 1, ends the interval; n + 1 stands for infinity."""
-    alpha = 1 - Fraction(confidence).limit_denominator(10**12)
-    return math.ceil((1 - alpha / (2 if tails == "equal" else 1)) * (n + 1))
+class _Crossings(NamedTuple):
+    """The greatest d at which each training point is as extreme as a new one.
 
+    Over the new point's `stretch`, it is size * exp(-asinh(lean . direction)).
+    """
 
-def _crossings(
-    left: np.ndarray, residual: np.ndarray, white: np.ndarray, tails: str
-) -> tuple[np.ndarray, np.ndarray]:
-    """The least and greatest d at which each training point is as extreme as each new one."""
-    stretch = np.sqrt(1 + np.sum(white**2, axis=1))[:, None]
-    pull = white @ left.T / stretch
-    slack = 1 - np.sum(left**2, axis=1)
-    spread = np.sqrt(np.maximum(slack, _ROUNDING) + pull**2)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        equal = residual * stretch / (spread + pull)
-        below = above = equal
-        if tails == "symmetric":
-            opposite = residual * stretch / (pull - spread)
-            below, above = np.minimum(equal, opposite), np.maximum(equal, opposite)
-    # A point that the training fit must pass through ties with any new point that pulls on it.
-    tied = (slack < _ROUNDING) & (np.abs(pull) > math.sqrt(_ROUNDING))
-    return np.where(tied, -np.inf, below), np.where(tied, np.inf, above)
+    size: np.ndarray  # (n,) the studentised residuals of the training fit
+    lean: np.ndarray  # (n, p)
+    pinned: np.ndarray  # (n,) the training fit must pass through these points
 
+    @classmethod
+    def of(cls, left: np.ndarray, residual: np.ndarray, symmetric: bool) -> "_Crossings":
+        slack = 1 - np.sum(left**2, axis=1)
+        scale = np.maximum(slack, _ROUNDING) ** -0.5
+        if symmetric:
+            scale = np.copysign(scale, residual)
+        return cls(residual * scale, left * scale[:, None], slack < _ROUNDING)
 
-def _order_statistics(values: np.ndarray, ranks: list[int]) -> np.ndarray:
-    padded = np.pad(values, ((0, 0), (0, 1)), constant_values=np.inf)
-    return np.sort(padded, axis=1)[:, np.subtract(ranks, 1)]
+    def largest(self, k: int, directions: np.ndarray) -> np.ndarray:
+        """The k-th largest crossing for each new point; infinite for k = 0."""
+        if k == 0:
+            return np.full(len(directions), np.inf)
+        reach = np.linalg.norm(self.lean, axis=1) * np.linalg.norm(directions, axis=1).max()
+        factor = (reach + np.hypot(1, reach)) * (1 + _ROUNDING)
+        one, other = self.size * factor, self.size / factor
+        low, high = np.minimum(one, other), np.where(self.pinned, np.inf, np.maximum(one, other))
+        above = low > np.partition(high, -k)[-k]
+        near = ~above & (high >= np.partition(low, -k)[-k])
+        pull = directions @ self.lean[near].T
+        values = self.size[near] * np.exp(-np.arcsinh(pull))
+        # A pinned point ties with any new point that pulls on it.
+        values[self.pinned[near] & (np.abs(pull) > 1)] = np.inf
+        place = above.sum() - k
+        return np.partition(values, place, axis=1)[:, place]

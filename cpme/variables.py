@@ -1,12 +1,15 @@
 """What a fitted quantity is called, and whether it was fitted in log10."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cpme.errors import InputError
+
+if TYPE_CHECKING:
+    from cpme.data import Data
 
 __all__ = ["Variable"]
 
@@ -28,11 +31,12 @@ class Variable(NamedTuple):
             return 10.0**fitted if self.log else fitted
 
 
-def named(variables: Sequence[Variable] | None, x: np.ndarray) -> tuple[Variable, ...]:
-    """One variable for each covariate of `x` and then one for y: those given, or plain ones."""
-    d = 1 if x.ndim == 1 else x.shape[1]
+def named(variables: Sequence[Variable] | None, data: "Data") -> tuple[Variable, ...]:
+    """One variable for each covariate and then one for y: those given, or else plain ones."""
+    d = data.covariates.shape[1]
     if variables is None:
         names = ["x"] if d == 1 else [f"x{j + 1}" for j in range(d)]
+        names = [str(own or plain) for own, plain in zip(data.columns, names, strict=True)]
         return tuple(Variable(name) for name in [*names, "y"])
     if len(variables) != d + 1:
         raise InputError(
@@ -43,7 +47,7 @@ def named(variables: Sequence[Variable] | None, x: np.ndarray) -> tuple[Variable
 
 
 def bar_sizes(errors: tuple[np.ndarray, np.ndarray] | None, like: np.ndarray) -> np.ndarray:
-    """One size for each pair of error bars: their root mean square, as in the fit."""
+    """One size for each pair of error bars: their root mean square, as in the fit. NaN in a gap."""
     return (
         np.zeros(like.shape) if errors is None else np.hypot(*errors).reshape(like.shape) / 2**0.5
     )

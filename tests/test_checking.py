@@ -6,10 +6,14 @@ import pytest
 import cpme
 from cpme import plots
 from cpme.baselines import ignore_errors
-from cpme.checking.measures import interval_score, width
+from cpme.checking import hidden
+from cpme.checking.lack_of_fit import LEVEL, lack_of_fit
 from cpme.checking.subsets import subsets
+from cpme.conformal.quality import interval_score, width
 from cpme.plots.canvas import new_figure
 from cpme.variables import Variable
+from cpme.wording import as_flags
+from experiments import lack_of_fit as tables
 
 LINE = cpme.Model(cpme.Spline())
 
@@ -106,7 +110,9 @@ def test_progress_rises_to_its_total(data):
     assert calls[0] < calls[-1] == 1
 
 
-@pytest.mark.parametrize("bad", [{"folds": 1}, {"folds": 2.5}, {"repeats": 0}, {"variables": []}])
+@pytest.mark.parametrize(
+    "bad", [{"folds": 1}, {"folds": 2.5}, {"repeats": 0}, {"variables": []}, {"target": "true"}]
+)
 def test_bad_arguments_are_named(data, bad):
     with pytest.raises(cpme.InputError, match=next(iter(bad))):
         cpme.check(LINE, data, **bad)
@@ -147,3 +153,144 @@ def test_the_plots_show_the_report(report):
     np.testing.assert_array_equal(axes[1].lines[-1].get_xdata(), report.table["coverage"])
     missed = report.points.query("repeat == 0 and not covered")
     np.testing.assert_array_equal(axes[2].lines[2].get_ydata(), missed["residual"])
+
+
+def test_gaps_levels_and_mixed_labels_are_subsets():
+    x = np.c_[[0, 1, 1, 2, 2, np.nan], [0, 0, 0, 0, 7, 7]]
+    y_err, group = [1, 1, 1, 1, np.nan, np.nan], np.array([10, "a", 2, "a", 2, 2], object)
+    data = cpme.Data(x, np.zeros(6), y_err=y_err, group=group)
+    model = cpme.Model([cpme.WithGaps(cpme.Spline([1])), cpme.Categorical()], regions=[0])
+    found = subsets(model, data, [Variable("r"), Variable("kind"), Variable("m")])
+    assert [(subset.kind, subset.name, subset.members.sum()) for subset in found][1:] == [
+        ("region", "r <= 1", 3),
+        ("region", "r > 1", 2),
+        ("region", "r missing", 1),
+        ("level", "kind = 0", 4),
+        ("level", "kind = 7", 2),
+        ("group", "group 2", 3),
+        ("group", "group 10", 1),
+        ("group", "group a", 2),
+        ("error bar", "m error given", 4),
+        ("error bar", "m error missing", 2),
+    ]
+
+
+@pytest.mark.parametrize("by_region", [True, pytest.param("both", marks=pytest.mark.exhaustive)])
+def test_the_baseline_ranks_within_the_same_labels_of_mixed_types(data, by_region):
+    model = cpme.Model(cpme.Spline([5])) if by_region == "both" else LINE
+    group = np.array([1, "1"] * 50, object)
+    points = cpme.check(model, data.replace(group=group), 0.8, by_region=by_region).points
+    held = points["fold"].to_numpy() == 0
+    labels = np.arange(100) % 2 + 2 * (data.x > 5) * (by_region == "both")
+    plain = ignore_errors(
+        model, data[~held], data[held], 0.8, regions=(labels[~held], labels[held])
+    )
+    np.testing.assert_allclose(points["baseline_upper"][held], plain.upper)
+
+
+def test_copies_are_not_trusted(data, report):
+    copied = cpme.check(LINE, data[np.arange(100) % 50], 0.9)
+    assert (copied.copies, copied.passed, report.copies) == (50, False, 0)
+    assert copied.verdict.startswith("Do not trust")
+    assert "50 of the 100 rows are exact copies" in copied.verdict
+
+
+def test_a_wrong_mean_is_named_and_costs_little():
+    x = np.random.default_rng(0).lognormal(3, 1.2, 100)
+    x[:3] = 280, 430, 480
+    y = 1 / (1 + x / 120) + np.random.default_rng(1).normal(0, 0.01, 100)
+    report = cpme.check(LINE, cpme.Data(x, y, 0.02 * x, 0.01), 0.9)
+    assert report.score_ratio < 1.1
+    assert (report.passed, report.lack_of_fit.covariates) == (False, (0,))
+    assert "lack of fit" in report.verdict
+    assert 'knots="auto"' in report.verdict
+    with as_flags():
+        assert "--knots auto" in report.verdict
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("seed", range(5))
+def test_a_curve_fitted_by_two_lines(seed):
+    report = cpme.check(*tables.saturating_curve(np.random.default_rng(seed), 120), 0.9)
+    assert report.score_ratio < 1.1
+    assert report.lack_of_fit.found
+
+
+def roughly_tested(case, n, seed):
+    """With a plain fit for a guide: the level must not depend on a good model of the scatter."""
+    model, data = case(np.random.default_rng(seed), n)
+    mean = ignore_errors(model, data, data).estimate
+    return lack_of_fit(model, data, mean, np.full(n, np.std(data.y - mean)))
+
+
+@pytest.mark.parametrize("case", [tables.heavy_tails, tables.skewed_scatter, tables.plane])
+def test_a_right_mean_seldom_raises_the_alarm(case):
+    assert np.mean([roughly_tested(case, 100, seed).found for seed in range(100)]) <= LEVEL
+
+
+def test_the_bend_that_x_errors_make_is_no_alarm():
+    assert not roughly_tested(tables.large_x_errors, 5000, 0).found
+
+
+def test_an_interaction_is_told_from_a_bend():
+    found = [roughly_tested(case, 500, 0) for case in (tables.parabola, tables.interaction)]
+    assert [(test.found, test.covariates) for test in found] == [(True, (0,)), (True, (0, 1))]
+
+
+def test_what_a_limit_hides_is_a_truncated_normal():
+    from scipy.stats import truncnorm
+
+    bound, limit = np.array([-40, -1, 2, 0.5]), np.array([1, 1, 1, -1])
+    law = truncnorm(np.where(limit > 0, -np.inf, bound), np.where(limit > 0, bound, np.inf))
+    np.testing.assert_allclose(hidden.quantiles(bound, limit, 1)[:, 0], law.median())
+    np.testing.assert_allclose(hidden.moments(bound, limit), [law.mean(), 1 - law.var()], 1e-6)
+
+
+@pytest.fixture(scope="module")
+def censored():
+    """A report on a table with limits and weights, and the values that the limits hide."""
+    rng = np.random.default_rng(0)
+    x = rng.uniform(0, 10, 100)
+    y, reach = x + rng.normal(0, 2, 100), rng.normal(3, 3, 100)
+    y_err = np.where(y < reach, np.nan, 0.5)
+    data = cpme.Data(x, np.maximum(y, reach), 0.05, y_err, limit=y < reach, weight=1 + (x > 5))
+    return cpme.check(LINE, data, 0.8, folds=5), y
+
+
+def test_what_is_observed_of_limits_brackets_the_truth(censored):
+    report, y = censored
+    points, whole = report.points, report.table.iloc[0]
+    covered = (points["lower"] <= y) & (y <= points["upper"])
+    assert covered[points["surely_covered"]].all()
+    assert not covered[points["surely_missed"]].any()
+    truth = np.average(covered, weights=points["weight"])
+    assert whole["coverage_least"] < truth < whole["coverage_most"]
+    assert whole["coverage"] == pytest.approx(truth, abs=0.06)
+    assert report.calibration["coverage"][79] == pytest.approx(whole["coverage"], abs=0.02)
+    assert whole["limits"] == np.count_nonzero(report.data.limit)
+    assert all(word in str(report) for word in ("Observed:", "Inferred:", "observed", "inferred"))
+
+
+def test_the_verdict_on_limits_rests_on_what_was_observed(censored):
+    report = censored[0]
+    inferred = replace(report, table=report.table.assign(coverage=0.5, coverage_most=0.8))
+    observed = replace(report, table=report.table.assign(coverage=0.5, coverage_most=0.6))
+    assert (inferred.passed, observed.passed) == (True, False)
+
+
+def test_weights_count_in_the_coverage_and_widen_its_band(censored):
+    report = censored[0]
+    weight, whole = report.data.weight, report.table.iloc[0]
+    assert whole["coverage"] == pytest.approx(np.average(report.points["covered"], weights=weight))
+    assert whole["n_effective"] == round(weight.sum() ** 2 / (weight**2).sum()) < 100
+    assert whole["band_low"] * whole["n_effective"] == pytest.approx(
+        round(whole["band_low"] * whole["n_effective"])
+    )
+
+
+def test_a_limit_is_drawn_as_neither_inside_nor_outside(censored):
+    report = censored[0]
+    inside, outside, arrows = plots.plot_residuals(report, ax=new_figure()[1]).lines[1:]
+    limits = report.data.limit != 0
+    np.testing.assert_array_equal(arrows.get_xdata(), report.data.x[limits])
+    assert len(inside.get_xdata()) + len(outside.get_xdata()) == np.sum(~limits)

@@ -9,22 +9,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from cpme.checking.lack_of_fit import LackOfFit
 from cpme.checking.measures import chance_of_so_few
+from cpme.checking.tabulate import weights_of
+from cpme.checking.verdict import paragraphs
+from cpme.model import Model
 from cpme.variables import Variable
 
 if TYPE_CHECKING:
     from cpme.data import Data
 
 _FALSE_ALARM = 0.025  # the lower tail of a 95% band
-_ABOUT_EQUAL = 0.03
-_SUBSETS_NAMED = 4
-_BY_REGION = "by_region=True guarantees the coverage of each region or group."
-_CURES = {
-    "region": _BY_REGION,
-    "group": _BY_REGION,
-    "range": "Knots there, with by_region=True, would guarantee the coverage between them.",
-    "error bar": "Groups by size of error bar, with by_region=True, would guarantee each group's.",
-}
+KEY = (
+    "In brackets: conformal least squares that ignores the errors. Chance: the range in which "
+    "95% of such coverages would fall. Score: mean interval score, smaller is better."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +34,10 @@ class CheckReport:
     each repeat, and `calibration` one for each of 99 confidences. Columns that start with
     `baseline_` are those of conformal least squares that ignores the errors. Widths and
     scores are in the units in which y was fitted.
+
+    With limits, coverages and scores are inferred from the fit's tail, and the columns
+    `coverage_least` and `coverage_most` hold what the data alone show. `copies` counts the rows
+    that repeat another exactly.
     """
 
     confidence: float
@@ -43,6 +46,9 @@ class CheckReport:
     calibration: pd.DataFrame = field(repr=False)
     data: Data = field(repr=False)
     variables: tuple[Variable, ...] = field(repr=False)
+    lack_of_fit: LackOfFit = field(default_factory=LackOfFit, repr=False)
+    copies: int = field(default=0, repr=False)
+    model: Model = field(default_factory=Model, repr=False)
 
     @property
     def coverage(self) -> float:
@@ -59,21 +65,37 @@ class CheckReport:
     @property
     def score_ratio_error(self) -> float:
         """Standard error of `score_ratio` over the points."""
-        scores = self.points.groupby("point")[["interval_score", "baseline_interval_score"]].mean()
-        ours, theirs = scores.to_numpy().T
+        points = self.points.assign(weight=weights_of(self.points)).query("weight > 0")
+        columns = ["interval_score", "baseline_interval_score", "weight"]
+        ours, theirs, weight = points.groupby("point")[columns].mean().to_numpy().T
         with np.errstate(divide="ignore", invalid="ignore"):
-            spread = np.std(ours - self.score_ratio * theirs, ddof=1)
-            return float(spread / theirs.mean() / np.sqrt(len(ours)))
+            terms, n = weight * (ours - self.score_ratio * theirs), np.float64(len(ours))
+            return float(np.sqrt(terms @ terms * n / (n - 1)) / (weight @ theirs))
+
+    @property
+    def falls_short(self) -> np.ndarray:
+        """Which rows of `table` surely cover too few, allowing for the number of subsets."""
+        n = self.table.get("n_effective", self.table["n"]).to_numpy()
+        coverage = self.table.get("coverage_most", self.table["coverage"])
+        looks = np.where(self.table["kind"] == "all", 1, max(len(n) - 1, 1))
+        return chance_of_so_few(coverage * n, n, self.confidence) < _FALSE_ALARM / looks
+
+    @property
+    def unbounded(self) -> float:
+        """Share of the sets that lack an end that was asked for."""
+        return float(np.average(np.isinf(self.points["width"]), weights=weights_of(self.points)))
 
     @property
     def passed(self) -> bool:
-        """Whether every set is bounded and no coverage is lower than chance explains."""
-        return not (self._short().any() or self._unbounded())
+        """Whether every set is bounded, no coverage is lower than chance explains, the mean fits,
+        and no rows are copies."""
+        faults = self.falls_short.any(), self.unbounded, self.lack_of_fit.found, self.copies
+        return not any(faults)
 
     @property
     def verdict(self) -> str:
         """The finding in plain words, a paragraph to a line."""
-        return "\n".join(filter(None, [self._on_trust(), self._on_width(), _LIMIT]))
+        return "\n".join(paragraphs(self))
 
     def summary(self) -> pd.DataFrame:
         """`table`, shortened and rounded for reading."""
@@ -82,82 +104,22 @@ class CheckReport:
             both = self.table[[name, f"baseline_{name}"]].to_numpy()
             return [f"{ours:{form}} ({theirs:{form}})" for ours, theirs in both]
 
-        bands = self.table[["band_low", "band_high"]].to_numpy()
-        return pd.DataFrame(
-            {
-                "subset": self.table["subset"],
-                "n": self.table["n"],
-                "coverage": pair("coverage", ".3f"),
-                "chance": [f"{low:.3f}-{high:.3f}" for low, high in bands],
-                "": self.table["status"].replace("ok", ""),
-                "width": pair("width", ".3g"),
-                "score": pair("interval_score", ".3g"),
-            }
+        def span(low: str, high: str) -> list[str]:
+            return [f"{a:.3f}-{b:.3f}" for a, b in self.table[[low, high]].to_numpy()]
+
+        counts = self.table.filter(["subset", "n", "n_effective", "limits"])
+        coverage = {"coverage": pair("coverage", ".3f")}
+        if "limits" in self.table:
+            observed = span("coverage_least", "coverage_most")
+            coverage = {"observed": observed, "inferred": coverage["coverage"]}
+        return counts.assign(
+            **coverage,
+            chance=span("band_low", "band_high"),
+            **{"": self.table["status"].replace("ok", "")},
+            width=pair("width", ".3g"),
+            score=pair("interval_score", ".3g"),
         )
 
     def __str__(self) -> str:
-        paragraphs = [textwrap.fill(line, 100) for line in [KEY, *self.verdict.splitlines()]]
-        return "\n\n".join([self.summary().to_string(index=False), *paragraphs])
-
-    def _short(self) -> np.ndarray:
-        """Rows of the table that fall short, allowing for the number of subsets looked at."""
-        n = self.table["n"].to_numpy()
-        chance = chance_of_so_few(self.table["coverage"] * n, n, self.confidence)
-        looks = np.where(self.table["kind"] == "all", 1, max(len(n) - 1, 1))
-        return chance < _FALSE_ALARM / looks
-
-    def _unbounded(self) -> float:
-        return float(np.isinf(self.points["width"]).mean())
-
-    def _on_trust(self) -> str:
-        short, asked = self._short(), f"{100 * self.confidence:g}%"
-        held = f"they held {self.coverage:.1%} of the held-out points, for {asked} asked"
-        if short[0]:
-            return f"Do not trust these sets: {held}, which is fewer than chance explains."
-        if self._unbounded():
-            notes = self.points.loc[np.isinf(self.points["width"]), "note"]
-            return (
-                f"These sets are valid, but some say little: {held}, and "
-                f"{100 * self._unbounded():.3g}% of them are unbounded. "
-                f"Their commonest note: {notes.mode().iloc[0].rstrip('.')}."
-            )
-        if short.any():
-            worst = self.table[short].sort_values("coverage")
-            places = [f"{row.coverage:.1%} for {row.subset}" for row in worst.itertuples()]
-            if len(places) > _SUBSETS_NAMED:
-                places[_SUBSETS_NAMED:] = [f"too few in {len(places) - _SUBSETS_NAMED} more"]
-            cures = " ".join(dict.fromkeys(_CURES[kind] for kind in worst["kind"]))
-            return (
-                f"Trust these sets on average, but not everywhere: {held}, "
-                f"but only {', '.join(places)}. {cures}"
-            )
-        text = f"Trust these sets: {held}, and no subset falls short by more than chance explains"
-        if (self.table["status"] == "low").any():
-            text += f" (among {len(short) - 1} subsets, a mark of 'low' can be chance)"
-        if len(self.data) < 100:
-            text += f". With {len(self.data)} points, though, only a large shortfall would show"
-        return f"{text}."
-
-    def _on_width(self) -> str:
-        ratio = self.score_ratio
-        rounding = 1e-12 * self.points["y"].abs().max()  # all that a perfect fit leaves
-        if not np.isfinite(ratio) or self.table["baseline_interval_score"].iloc[0] <= rounding:
-            return ""
-        error = self.score_ratio_error
-        text = f"Their interval score is {ratio:.2f} +/- {error:.2f} "
-        text += "times that of ignoring the errors: "
-        if abs(ratio - 1) <= max(_ABOUT_EQUAL, 2 * error):
-            return text + "no clear difference."
-        if ratio > 1:
-            return text + "worse. Check the error bars and their units, or try fewer knots."
-        return text + "better."
-
-
-KEY = (
-    "In brackets: conformal least squares that ignores the errors. Chance: the range in which "
-    "95% of such coverages would fall. Score: mean interval score, smaller is better."
-)
-_LIMIT = (
-    "This holds for the observed y of new points drawn like these, error bars included. "
-    "Cross-validation cannot tell whether yours are."
-)
+        filled = [textwrap.fill(line, 100) for line in [KEY, *self.verdict.splitlines()]]
+        return "\n\n".join([self.summary().to_string(index=False), *filled])

@@ -1,12 +1,14 @@
-"""What every plot shares: the palette, a figure without a window, plain labels, atomic saving."""
+"""What every plot shares: the palette, a windowless figure, arrows, plain labels, saving."""
 
 import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
+from matplotlib.path import Path as Outline
 
 from cpme.errors import InputError
 from cpme.files import atomic_path
@@ -32,6 +34,34 @@ def axes_or_new(ax: Axes | None) -> Axes:
     from matplotlib import pyplot
 
     return pyplot.subplots(layout="constrained")[1]
+
+
+def draw_limits(
+    ax: Axes,
+    x: np.ndarray,
+    y: np.ndarray,
+    limit: np.ndarray,
+    size: float,
+    named: bool,
+    **style: Any,
+) -> None:
+    """Draw an arrow from each limit towards the value that it hides."""
+    strokes = np.array([[-3, 0], [3, 0], [0, 0], [0, -10], [-3, -6], [0, -10], [3, -6]])
+    move, line = Outline.MOVETO, Outline.LINETO
+    for sign, name in ((1, "upper limits"), (-1, "lower limits")):
+        if (rows := limit == sign).any():
+            flip = -sign if ax.yaxis_inverted() else sign
+            ax.plot(
+                x[rows],
+                y[rows],
+                linestyle="none",
+                marker=Outline(strokes * [1, flip], [move, line, move, line, move, line, line]),
+                markersize=18 * size,
+                markerfacecolor="none",
+                markeredgewidth=0.8 * size**0.5,
+                label=name if named else None,
+                **style,
+            )
 
 
 def plain_text(text: object) -> str:

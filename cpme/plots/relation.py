@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from cpme.errors import InputError
-from cpme.plots.canvas import GREY, axes_or_new, plain_text
+from cpme.plots.canvas import GREY, axes_or_new, draw_limits, plain_text
 from cpme.plots.sets import plot_band
 from cpme.variables import Variable, bar_sizes, named
 
@@ -29,12 +29,13 @@ def plot_data(
 ) -> Axes:
     """Draw y against one covariate. Two unequal bars are drawn as their root mean square.
 
-    `variables`, one for each covariate and then one for y, name the axes; one that was fitted
-    in log10 is shown in its original units on a log scale.
+    A limit is an arrow towards the value that it hides. `variables`, one for each covariate and
+    then one for y, name the axes; one that was fitted in log10 is shown in its original units on
+    a log scale.
     """
     if data.y is None:
         raise InputError("These data have no y to draw. Give it: Data(x, y).")
-    *covariates, up = named(variables, data.x)
+    *covariates, up = named(variables, data)
     across = covariates[covariate]
     ax = axes_or_new(ax)
     if variables is not None:
@@ -43,9 +44,10 @@ def plot_data(
     y, y_bar = data.y, bar_sizes(data.y_err, data.y)
     crowd = min(1.0, (100 / max(len(x), 1)) ** 0.35)
     faint: dict[str, Any] = {"color": color, "rasterized": len(x) > 5000}
+    limit = np.zeros(len(x), int) if data.limit is None else data.limit
     ax.plot(
-        across.restore(x),
-        up.restore(y),
+        across.restore(x[limit == 0]),
+        up.restore(y[limit == 0]),
         "o",
         markersize=4 * crowd,
         markeredgewidth=0,
@@ -53,6 +55,10 @@ def plot_data(
         label=label and plain_text(label),
         **faint,
     )
+    draw_limits(ax, across.restore(x), up.restore(y), limit, crowd, label is not None, **faint)
+    y_bar = np.where(limit == 0, y_bar, np.nan)
+    if (levels := data.levels[covariate]) is not None:
+        ax.set_xticks(range(len(levels)), [plain_text(level) for level in levels])
     # A rare huge bar may run off the axes; it must not shrink everything else to a speck.
     limits = ax.dataLim.frozen()
     faint |= {"linewidth": 0.7, "alpha": 0.5 * crowd, "zorder": 1.5}
@@ -72,6 +78,7 @@ def plot_prediction(
     *,
     ax: Axes | None = None,
     variables: Sequence[Variable] | None = None,
+    with_x_err: bool = True,
     with_y_err: bool = True,
     n_grid: int = 120,
     **options: Any,
@@ -79,21 +86,27 @@ def plot_prediction(
     """Draw the training data, the fit, the knots and the band, for one covariate.
 
     A set depends on its point's error bars; the band is that of a point whose bars are typical
-    of the training points near it. With `with_y_err=False` that point has no y error bar.
+    of the training points near it. `with_x_err=False` and `with_y_err=False` deny it those bars.
     `options` go to `cpme.predict`.
     """
     from cpme import predict
+    from cpme.bases import Categorical, plain
 
-    if train.covariates.shape[1] > 1 or (options.get("by_region") and train.group is not None):
+    grouped = options.get("by_region") and train.group is not None
+    if train.covariates.shape[1] > 1 or grouped or isinstance(plain(model.bases[0]), Categorical):
         raise InputError(
-            "With several covariates, or sets by group, no one band follows x. "
+            "With several covariates, categories or sets by group, no one band follows x. "
             "Draw the sets of your new points with plot_sets."
         )
-    across, up = named(variables, train.x)
-    grid = _typical_points(train, model.bases[0].knots, n_grid, with_y_err)
+    across, up = named(variables, train)
+    grid = _typical_points(train, model.bases[0].knots, n_grid, with_x_err, with_y_err)
     sets = predict(model, train, grid, confidence, **options)
     ax = plot_data(train, ax=ax, label="training data", variables=(across, up))
     label = f"fit and {100 * confidence:g}% band, for typical error bars"
+    if options.get("target") == "true":
+        label = (
+            f"fit and {100 * confidence:g}% band for the true y: rests on the y bars, no guarantee"
+        )
     plot_band(across.restore(grid.x), sets.transform(up.restore), ax=ax, label=label)
     for i, knot in enumerate(across.restore(sets.model.bases[0].knots)):
         ax.axvline(knot, color=GREY, linestyle=":", linewidth=0.8, label=None if i else "knots")
@@ -109,8 +122,10 @@ def label_axes(ax: Axes, across: Variable, up: Variable) -> None:
         ax.set_yscale("log")
 
 
-def _typical_points(train: Data, knots: Any, n_grid: int, with_y_err: bool) -> Data:
-    """A grid over the training range, with running medians of the error bars."""
+def _typical_points(
+    train: Data, knots: Any, n_grid: int, with_x_err: bool, with_y_err: bool
+) -> Data:
+    """A grid over the training range, with running medians of the error bars and weights."""
     from cpme import Data
 
     x = train.x.ravel()
@@ -122,12 +137,18 @@ def _typical_points(train: Data, knots: Any, n_grid: int, with_y_err: bool) -> D
     blocks = np.array_split(order, int(np.clip(len(x) // 15, 1, 8)))
 
     def typical(values: np.ndarray) -> np.ndarray:
-        medians = [np.median(values.ravel()[block]) for block in blocks]
-        return np.interp(grid, [np.median(x[block]) for block in blocks], medians)
+        values = values.ravel()
+        known = [rows for block in blocks if len(rows := block[~np.isnan(values[block])])]
+        if not known:
+            return np.full(len(grid), np.nan)
+        places, medians = ([np.median(column[rows]) for rows in known] for column in (x, values))
+        return np.interp(grid, places, medians)
 
-    def bars(errors: tuple[np.ndarray, np.ndarray] | None) -> Any:
-        return None if errors is None else (typical(errors[0]), typical(errors[1]))
+    def bars(errors: Any, used: Any = True) -> Any:
+        return errors and tuple(typical(np.where(used, bar, np.nan)) for bar in errors)
 
-    y_err = bars(train.y_err) if with_y_err else None
-    corr = None if y_err is None or train.corr is None else typical(train.corr)
-    return Data(grid, x_err=bars(train.x_err), y_err=y_err, corr=corr)
+    x_err = bars(train.x_err) if with_x_err else None
+    y_err = bars(train.y_err, train.limit is None or train.limit == 0) if with_y_err else None
+    corr = None if x_err is None or y_err is None or train.corr is None else typical(train.corr)
+    weight = None if train.weight is None else typical(train.weight)
+    return Data(grid, x_err=x_err, y_err=y_err, corr=corr, weight=weight)

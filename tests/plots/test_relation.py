@@ -33,3 +33,14 @@ def test_the_band_holds_the_promised_share_of_the_points():
 def test_several_covariates_have_no_band():
     with pytest.raises(cpme.InputError, match="plot_sets"):
         plot_prediction(cpme.Model(cpme.Spline()), cpme.Data(np.eye(3), [1, 2, 3]))
+
+
+def test_limits_are_arrows_towards_what_they_hide_and_gaps_have_no_bar():
+    data = cpme.Data([1, 2, 3, 4], [5, 6, 7, 8], y_err=[1, np.nan, 1, 1], limit=[0, 0, 1, -1])
+    ax = plot_data(data, ax=new_figure()[1])
+    dots, upper, lower = ax.lines
+    assert [line.get_xdata().tolist() for line in ax.lines] == [[1, 2], [3], [4]]
+    assert upper.get_marker().vertices[:, 1].max() == 0 == lower.get_marker().vertices[:, 1].min()
+    assert dots.get_marker() == "o"
+    drawn = [bar for bar in ax.collections[0].get_segments() if len(bar) == 2]
+    np.testing.assert_allclose(drawn, [[[1, 4], [1, 6]]])
