@@ -60,9 +60,10 @@ class Fit:
     def __repr__(self) -> str:
         return f"<Fit: beta={self.beta}, {self.status} after {self.iterations} iterations>"
 
-    def mean(self, x: ArrayLike) -> Floats:
+    def mean(self, x: ArrayLike | Data) -> Floats:
         """The fitted mean at x: (n,) or (n, d) -> (n,)."""
-        return self._frame.unscaled(self._frame.features(self._like(Data(x))) @ self._solution.beta)
+        data = self._like(x if isinstance(x, Data) else Data(x))
+        return self._frame.unscaled(self._frame.features(data) @ self._solution.beta)
 
     def scatter(self, x: ArrayLike) -> Floats:
         """The standard deviation of the intrinsic scatter at x."""
