@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cpme.errors import InputError
+from cpme.kernels.programs import grade
 
 Progress = Callable[[int, int], None]
 Index = NDArray[np.intp]
@@ -20,6 +21,7 @@ Index = NDArray[np.intp]
 _CPU_ELEMENTS = 2**16  # rows times fits in one batch: its arrays then stay in a core's cache
 _ARRAYS_PER_FIT = 48  # a generous count of the arrays of one row's worth that a fit keeps alive
 _MOST_CORES = 8
+_SMALL_JOB = 300_000  # rows times fits; optimising its code would take longer than running it
 
 
 def _find(device: Any) -> Any:
@@ -100,13 +102,17 @@ class Executor:
         with jax.enable_x64(True):
             return jax.device_put(self.cast(tree), self.device)
 
-    def once(self, program: Callable[[], Any]) -> Any:
+    def is_small(self, work: float) -> bool:
+        """Whether a job of so many rows times fits should be compiled quickly, and not well."""
+        return self.is_cpu and work <= _SMALL_JOB
+
+    def once(self, program: Callable[[], Any], quick: bool = False) -> Any:
         """Run one program as `run` would, and return NumPy arrays."""
 
         def batch(_: Index) -> Any:
             return jax.tree.map(lambda field: np.asarray(field)[None], program())
 
-        return jax.tree.map(lambda field: field[0], self.run(batch, 1, 1))
+        return jax.tree.map(lambda field: field[0], self.run(batch, 1, 1, quick=quick))
 
     def run(
         self,
@@ -114,6 +120,7 @@ class Executor:
         total: int,
         width: int,
         progress: Progress | None = None,
+        quick: bool = False,
     ) -> Any:
         """Call `batch` on the indices 0 to `total`, `width` at a time, and join the results.
 
@@ -124,7 +131,7 @@ class Executor:
         compiled = threading.Event()
 
         def work(start: int) -> Any:
-            with jax.enable_x64(True):
+            with jax.enable_x64(True), grade(quick):
                 try:
                     result = batch(np.minimum(np.arange(start, start + width), total - 1))
                 finally:

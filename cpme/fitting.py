@@ -100,13 +100,15 @@ def over_points(executor: Executor, kernel: Callable[[Points], Any], points: Poi
     if not len(points.y):
         return np.zeros(0)
     cast = executor.cast(points)
-    return executor.run(lambda i: kernel(cast.take(i)), len(cast.y), _POINTS_AT_ONCE)
+    quick = executor.is_small(10 * len(cast.y))
+    return executor.run(lambda i: kernel(cast.take(i)), len(cast.y), _POINTS_AT_ONCE, quick=quick)
 
 
 def solve(executor: Executor, model: Model, frame: Frame, points: Points) -> Solution:
     """Fit once, and return NumPy arrays."""
     shared = executor.put((frame.design, padded(points)))
-    return executor.once(lambda: batched.fit(*shared, settings_for(model)))
+    quick = executor.is_small(20 * len(points.y) * model.scorer.cost(frame.design))
+    return executor.once(lambda: batched.fit(*shared, settings_for(model)), quick)
 
 
 def fit(model: Model, train: Data, *, device: Any = None) -> Fit:

@@ -35,7 +35,7 @@ def test_results_are_numpy_doubles_and_x64_stays_off():
 def test_new_points_sizes_knots_and_confidences_do_not_recompile(model):
     def compiled():
         return [
-            f._cache_size()
+            f.tuned._cache_size() + f.quick._cache_size()
             for f in (batched.fit, batched.forecast, batched.candidates, batched.tally)
         ]
 

@@ -5,7 +5,6 @@ change of tails, regions or confidence does not recompile the fit.
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -15,6 +14,7 @@ from jaxtyping import Bool, Float, Int
 
 from cpme.kernels import ranks, scores
 from cpme.kernels.design import Design
+from cpme.kernels.programs import Program, program
 from cpme.kernels.ranks import Peers, Ranking
 from cpme.kernels.records import Forecast, Points, Scores, Settings, Solution, Status
 from cpme.kernels.rows import Rows
@@ -53,12 +53,12 @@ class Tally(NamedTuple):
     own_failed: Bool[Any, " lanes"]  # whether the new point's own score is undefined
 
 
-fit = jax.jit(scores.fit)
-forecast = jax.jit(scores.forecast)
-score = jax.jit(scores.score)
+fit = Program(scores.fit)
+forecast = Program(scores.forecast)
+score = Program(scores.score)
 
 
-@jax.jit
+@program()
 def intrinsic_variance(
     design: Design, solution: Solution, points: Points, settings: Settings
 ) -> Array:
@@ -66,7 +66,7 @@ def intrinsic_variance(
     return settings.scorer.intrinsic_variance(solution, Rows.of(design, points))
 
 
-@partial(jax.jit, static_argnames=("deleted", "chunk"))
+@program("deleted", "chunk")
 def candidates(
     design: Design,
     train: Points,
@@ -124,7 +124,7 @@ def _tally(reference: Scores, new: Scores, standing: Standing, rule: Rule, tails
     )
 
 
-@partial(jax.jit, static_argnames="tails")
+@program("tails")
 def tally(scored: Scores, standings: Standing, rule: Rule, tails: str) -> Tally:
     """Rank the output of `candidates`."""
 
@@ -135,7 +135,7 @@ def tally(scored: Scores, standings: Standing, rule: Rule, tails: str) -> Tally:
     return jax.vmap(lane)(scored, standings)
 
 
-@partial(jax.jit, static_argnames=("deleted", "chunk", "tails", "together"))
+@program("deleted", "chunk", "tails", "together")
 def replicates(
     stacked: tuple[Design, Points, Points, Standing, Rule],
     settings: Settings,
@@ -153,14 +153,14 @@ def replicates(
         design, train, new, standings, rule = one
 
         def run(lanes: Points) -> Scores:
-            return candidates(design, train, lanes, None, settings, deleted, chunk)[0]
+            return candidates.function(design, train, lanes, None, settings, deleted, chunk)[0]
 
         if together[1]:
             scored = run(new)
         else:
             scored = lax.map(lambda point: Scores(*(f[0] for f in run(point.take(None)))), new)
         marginal, regional = (
-            tally(scored, standings, rule._replace(same_region=jnp.array(same)), tails)
+            tally.function(scored, standings, rule._replace(same_region=jnp.array(same)), tails)
             for same in (False, True)
         )
         return marginal, regional, scored.region[:, -1]
@@ -168,7 +168,7 @@ def replicates(
     return jax.vmap(replicate)(stacked) if together[0] else lax.map(replicate, stacked)
 
 
-@jax.jit
+@program()
 def leave_one_out(
     design: Design, train: Points, index: Array, settings: Settings
 ) -> tuple[Solution, Scores]:
@@ -177,7 +177,7 @@ def leave_one_out(
     return solutions, scores.score_each(design, solutions, train.take(index), settings)
 
 
-@partial(jax.jit, static_argnames="tails")
+@program("tails")
 def paired_tally(
     design: Design,
     held_out: tuple[Solution, Scores],
@@ -201,7 +201,7 @@ def paired_tally(
     return jax.vmap(lane)(lanes, standings)
 
 
-@partial(jax.jit, static_argnames="tails")
+@program("tails")
 def paired_ends(
     design: Design,
     held_out: tuple[Solution, Scores],

@@ -15,6 +15,7 @@ from cpme.devices import Executor
 from cpme.frame import padded
 from cpme.kernels import batched, knots
 from cpme.kernels.pooled import local
+from cpme.kernels.programs import Program
 from cpme.model import settings_for
 from cpme.options import Options
 from tests.samples import KNOTS, PAPER, POOLED, sample, two_covariates
@@ -27,19 +28,19 @@ def programs(model, data, precision):
     design, train, rule, lanes, standings = cast((*arrays, problem.new, problem.standings))
     settings = settings_for(model)
     yield batched.fit, (design, train, settings)
-    solution = jax.eval_shape(batched.fit, design, train, settings)
+    solution = jax.eval_shape(batched.fit.tuned, design, train, settings)
     yield batched.forecast, (design, solution, lanes, settings)
     yield batched.score, (design, solution, lanes, settings)
     for method in (Leverage, Refit):
         arguments = design, train, lanes, None, settings, method.deleted, 8
         yield batched.candidates, arguments
-    scored, _ = batched.candidates.eval_shape(*arguments)
+    scored, _ = batched.candidates.tuned.eval_shape(*arguments)
     yield batched.tally, (scored, standings, rule, "equal")
     stacked = jax.tree.map(lambda a: np.stack([a, a]), (design, train, lanes, standings, rule))
     yield batched.replicates, (stacked, settings, Refit.deleted, 8, "equal", (True, True))
     arguments = design, train, np.arange(len(train.y)), settings
     yield batched.leave_one_out, arguments
-    held_out = jax.eval_shape(batched.leave_one_out, *arguments)
+    held_out = jax.eval_shape(batched.leave_one_out.tuned, *arguments)
     paired = design, held_out, lanes, standings, rule, settings, "equal"
     yield batched.paired_tally, paired
     if model.score == "pooled":
@@ -47,13 +48,15 @@ def programs(model, data, precision):
         yield batched.intrinsic_variance, (design, solution, lanes, settings)
         yield knots.descend, (np.zeros(2, precision), train, np.int32(5), 1)
         yield local.anchor, (design, train, solution)
-        anchor, _ = local.anchor.eval_shape(design, train, solution)
+        anchor, _ = local.anchor.tuned.eval_shape(design, train, solution)
         questions = local.Question(lanes, standings.label, lanes.y, standings.label, None)
         yield local.ends, (design, train, anchor, rule.peers, questions, "equal", False)
 
 
 def assert_lowers(program, arguments, precision):
-    text = jax.export.export(program, platforms=["cuda"])(*arguments).mlir_module()
+    text = jax.export.export(getattr(program, "tuned", program), platforms=["cuda"])(
+        *arguments
+    ).mlir_module()
     assert "callback" not in text
     products = [line for line in text.splitlines() if "stablehlo.dot_general" in line]
     assert not [line for line in products if "HIGHEST" not in line]
@@ -75,7 +78,7 @@ def test_every_program(model, precision):
         for program, arguments in listed:
             assert_lowers(program, arguments, precision)
     if model is POOLED:
-        compiled = {f for f in vars(batched).values() if isinstance(f, jax.stages.Wrapped)}
+        compiled = {f for f in vars(batched).values() if isinstance(f, Program)}
         assert compiled <= {program for program, _ in listed}
 
 

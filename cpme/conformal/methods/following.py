@@ -19,7 +19,7 @@ _MARGIN = 4.5e-4  # in units of the spread
 _MOST_LEVERAGE = 0.9
 _MOST_MOVED = 4.0  # standard errors; farther off, a cold start might find another root
 _PROBED_LEVERAGE = 0.2
-_NEAREST_PROBE = 5.0
+_NEAREST_PROBE = 8.0
 # In a table longer than this, only _ACTIVE rows are passed over: the _SENSITIVE whose scores move
 # most, and then those nearest to the deciding score.
 _LONG, _ACTIVE, _SENSITIVE = 2048, 384, 96
@@ -54,7 +54,8 @@ class _Follower:
         self.z = np.full(len(self.point), np.nan)
         self.moved, self.leverage = np.zeros((2, len(problem)))
         self.anchor, self.sensitivity = self.executor.once(
-            lambda: self.solver.anchor(method.design, method.train, method.solution)
+            lambda: self.solver.anchor(method.design, method.train, method.solution),
+            self.executor.is_small(30 * len(method.train.y)),
         )
         self.shared_anchor = self.executor.put(self.anchor)
 
@@ -151,7 +152,7 @@ class _Follower:
         positions = np.r_[-outward, outward]
         strong = self.leverage[found] > _PROBED_LEVERAGE
         weak = found[~strong]
-        worst = weak[np.argsort(-self.moved[weak])[: max(1, method.width // len(positions))]]
+        worst = weak[np.argsort(-self.moved[weak])[:1]]
         if not len(points := np.r_[worst, found[strong]]):
             return
         point = np.tile(points, len(positions))

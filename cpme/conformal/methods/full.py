@@ -1,7 +1,7 @@
 """Full conformal prediction: Algorithm 1 of the paper."""
 
 from collections.abc import Callable
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from cpme.conformal.levels import Levels
 from cpme.conformal.methods.base import Method
@@ -37,7 +37,11 @@ class Full(Method):
             # 4. z is in the set if p > 1 - confidence, which is where the tally's gap is >= 0.
             return batched.tally(alpha, standings, self.rule, self.problem.tails)
 
-        return self.executor.run(algorithm_1, len(point), self.width, progress)
+        return self.run(algorithm_1, len(point), progress)
+
+    def run(self, batch: Callable[[Index], Any], lanes: int, progress: Progress | None) -> Any:
+        """Do some lanes in batches."""
+        return self.executor.run(batch, lanes, self.width, progress)
 
     def scores(self, lanes: Points, standings: Standing) -> tuple[Scores, Forecast | None]:
         """The deleted scores of one batch of lanes."""

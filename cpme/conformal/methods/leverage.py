@@ -1,5 +1,8 @@
 """Full conformal prediction with one fit for each candidate, and the short cuts that allows."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from cpme.conformal import search
@@ -20,6 +23,7 @@ _FEWEST_ENDS = (
     16  # points times levels; below this, compiling a short cut takes longer than it saves
 )
 _MOST_COEFFICIENTS = 100
+_FEW_LANES, _NARROW = 96, 8  # so few go in narrow batches of quickly compiled code
 _TIGHT = 1e-9  # a short cut finds the converged fit, so the direct one must converge too
 
 
@@ -57,11 +61,17 @@ class Leverage(Full):
             and len(problem.design.mix) <= _MOST_COEFFICIENTS
         )
 
+    def run(self, batch: Callable[[Index], Any], lanes: int, progress: Progress | None) -> Any:
+        work = lanes * len(self.train.y) * self.score.cost(self.problem.design)
+        if lanes > _FEW_LANES or not self.executor.is_small(work):
+            return super().run(batch, lanes, progress)
+        return self.executor.run(batch, lanes, min(self.width, _NARROW), progress, quick=True)
+
     def _forecast(self) -> Forecast:
         """A few points, or any that hide rows, are forecast by the program for candidates."""
         problem, hidden = self.problem, self.problem.standings.hidden
         shared = self.hides_rows(self.score) and problem.design is problem.frame.design
-        if shared and len(problem) <= self.width and not self._follows():
+        if shared and len(problem) <= _FEW_LANES and not self._follows():
             return self._by_lanes(np.arange(len(problem)))
         found = super()._forecast()
         if hidden is not None:
@@ -77,7 +87,7 @@ class Leverage(Full):
 
         if not len(points):
             return Forecast(*np.zeros((3, 0)))
-        found = self.executor.run(batch, len(points), self.width)
+        found = self.run(batch, len(points), None)
         if (found.status == Status.FAILED).any():
             raise InputError(failed_fit())
         return found

@@ -8,7 +8,6 @@ pass over the rows and gains about two digits, so the size of its step estimates
 In a long table only some rows are passed over. The others enter by their linear expansion.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -30,6 +29,7 @@ from cpme.kernels.pooled.constants import (
 )
 from cpme.kernels.pooled.equations import WIDENING, Parameters, Sums
 from cpme.kernels.pooled.scoring import deleted_scores
+from cpme.kernels.programs import program
 from cpme.kernels.ranks import SIDES, Peers, Ranking
 from cpme.kernels.records import Points, Solution
 from cpme.kernels.rows import Rows, summed, total
@@ -118,7 +118,7 @@ def _evaluate(expansion: Expansion, anchor: tuple, here: tuple) -> Sums:
     return unflatten(expansion.value + dot(expansion.slope, shift))
 
 
-@jax.jit
+@program()
 def anchor(design: Design, train: Points, solution: Solution) -> tuple[Anchor, Sensitivity]:
     """Prepare the fit to `train` for `ends`."""
     rows, scatter = Rows.of(design, train, shared=True), solution.scatter
@@ -173,7 +173,7 @@ class _State(NamedTuple):
     failed: Array
 
 
-@partial(jax.jit, static_argnames=("tails", "whole"))
+@program("tails", "whole")
 def ends(
     design: Design,
     train: Points,
