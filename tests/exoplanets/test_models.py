@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from cpme.testing import check_validity
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -18,6 +17,7 @@ from cpme.exoplanets import (
     semi_amplitude,
 )
 from cpme.exoplanets.relation import Relation
+from cpme.testing import check_validity
 from experiments import planet_models
 from tests.exoplanets.planets import made_up_planets, made_up_systems, planted_factor, true_mass
 
