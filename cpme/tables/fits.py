@@ -16,8 +16,8 @@ import numpy as np
 from cpme.errors import CpmeWarning
 from cpme.tables.choosing import Part
 from cpme.tables.dates import JD
+from cpme.tables.fields import Field, as_field, from_fields, named_fields
 from cpme.tables.libraries import parsing, require
-from cpme.tables.memory import Field, as_field, fields_of, from_fields
 from cpme.tables.table import Table
 
 _REAL = re.compile(r"([+-]?)(\d*)(\.?)(\d*)(?:[ED]([+-]?\d+)|([+-]\d+))?", re.IGNORECASE)
@@ -55,7 +55,7 @@ def _read(hdu: Any, source: str) -> Table:
         fields = list(record_fields(hdu.data, times="TIMESYS" in hdu.header))
         if "ASTROPY-SERIALIZED-COLUMNS" in str(hdu.header.get("COMMENT", "")):
             # Units that FITS cannot spell, such as dex, are kept in these comments.
-            units = {field.name: field.unit for field in fields_of(AstroTable.read(hdu))}
+            units = {field.name: field.unit for field in named_fields(AstroTable.read(hdu).columns)}
             fields = [f._replace(unit=f.unit or units.get(f.name, "")) for f in fields]
         return from_fields(fields, source)
 

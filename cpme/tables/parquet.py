@@ -7,8 +7,8 @@ from typing import Any
 
 from cpme.tables.choosing import Part, only
 from cpme.tables.decoding import check_size
+from cpme.tables.fields import Field, frame_fields, from_fields, named_fields
 from cpme.tables.libraries import parsing, require
-from cpme.tables.memory import Field, fields_of, from_fields, from_memory
 from cpme.tables.table import Table
 
 _BYTES_IN_A_CELL = 4  # the least that it would take in a text file, roughly
@@ -31,7 +31,8 @@ def _read(content: bytes, source: str) -> Table:
         if b"table_meta_yaml" in (file.schema_arrow.metadata or {}):
             # Only astropy can read the units and masks that it keeps there.
             astropy = require("astropy.table", "astro", source, "astropy Parquet")
-            return from_memory(astropy.Table.read(io.BytesIO(content), format="parquet"), source)
+            table = astropy.Table.read(io.BytesIO(content), format="parquet")
+            return from_fields(named_fields(table.columns), source)
         return from_fields(arrow_fields(file.read(use_threads=False)), source)
 
 
@@ -42,5 +43,5 @@ def arrow_fields(table: Any) -> Iterator[Field]:
         metadata = field.metadata or {}
         units[field.name] = (metadata.get(b"unit") or metadata.get(b"units") or b"").decode()
     frame = table.to_pandas(integer_object_nulls=True, date_as_object=False, use_threads=False)
-    for column in fields_of(frame):
+    for column in frame_fields(frame):
         yield column._replace(unit=units.get(column.name) or column.unit)
