@@ -21,7 +21,7 @@ from cpme.copies import copied_rows
 from cpme.data import Data
 from cpme.errors import CpmeWarning, InputError, checked_confidence, whole_number
 from cpme.fitting import require_types
-from cpme.model import Model, bases_for
+from cpme.model import Model, bases_for, in_units
 from cpme.options import Options, takes_options
 from cpme.variables import Variable, named
 from cpme.wording import spell
@@ -56,7 +56,7 @@ def check(
     require_types(model, data=data)
     settings = Options.of({"seed": seed, **options})
     confidence = _checked_request(data, confidence, folds, repeats, settings)
-    variables = named(variables, data)
+    model, variables = in_units(model, data.x_units), named(variables, data)
     if data.limit is not None and not data.limit.any():
         data = data.replace(limit=None)
 

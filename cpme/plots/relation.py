@@ -91,6 +91,7 @@ def plot_prediction(
     """
     from cpme import predict
     from cpme.bases import Categorical, plain
+    from cpme.model import in_units
 
     grouped = options.get("by_region") and train.group is not None
     if train.covariates.shape[1] > 1 or grouped or isinstance(plain(model.bases[0]), Categorical):
@@ -98,7 +99,7 @@ def plot_prediction(
             "With several covariates, categories or sets by group, no one band follows x. "
             "Draw the sets of your new points with plot_sets."
         )
-    across, up = named(variables, train)
+    model, (across, up) = in_units(model, train.x_units), named(variables, train)
     grid = _typical_points(train, model.bases[0].knots, n_grid, with_x_err, with_y_err)
     sets = predict(model, train, grid, confidence, **options)
     ax = plot_data(train, ax=ax, label="training data", variables=(across, up))

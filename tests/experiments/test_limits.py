@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import cpme
+from experiments import limits, shift
+
+
+def line(n):
+    rng = np.random.default_rng(0)
+    x = rng.uniform(0, 3, n)
+    return cpme.Data(x, x + rng.normal(size=n), 0.0, 0.1)
+
+
+def test_censoring_hides_the_share_asked_for_below_its_limits():
+    data = line(5000)
+    seen = limits.censored(data, 0.4, np.random.default_rng(1))
+    hidden = seen.limit == 1
+    assert hidden.mean() == pytest.approx(0.4, abs=0.02)
+    np.testing.assert_array_equal(seen.y > data.y, hidden)
+    np.testing.assert_array_equal(np.isnan(seen.y_err[0]), hidden)
+
+
+def test_the_gaussian_fit_recovers_a_censored_gaussian_line():
+    seen = limits.censored(line(5000), 0.4, np.random.default_rng(1))
+    ends = limits.gaussian(seen, cpme.Data([0, 3], [0, 0], 0.0, 0.1))
+    np.testing.assert_allclose(ends, np.add.outer([-1.645, 1.645], [0, 3]), atol=0.1)
+
+
+@pytest.mark.exhaustive
+def test_censored_giants_are_covered_only_if_limits_are_limits(data_dir):
+    giants = limits.real_tables(data_dir)["planets over 8 Earth radii"]
+    found = limits.compare(giants, draws=1, seed=0).loc[0.4]
+    assert found.coverage["cpme with limits"] >= 0.88 > found.coverage["limits dropped"]
+    assert found.score["cpme with limits"] <= 1.06
+
+
+def test_weights_restore_the_coverage_that_a_shift_in_x_takes():
+    found = shift.coverages(90, 30)
+    weighted, plain = found["weighted coverage"], found["unweighted coverage"]
+    assert weighted.mean() > 0.9 - 2 * stats.sem(weighted)
+    assert plain.mean() < 0.9 - 3 * stats.sem(plain)
+    assert found["unbounded"].mean() < 0.5
