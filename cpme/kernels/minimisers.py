@@ -62,7 +62,7 @@ class Minimum(NamedTuple):
 
 def has_closed_form(term: Term) -> bool:
     """Whether the term is made of straight lines."""
-    return not isinstance(term, Custom) and term.degree <= 1
+    return isinstance(term, Piecewise) and term.degree <= 1
 
 
 def minimise(term: Term, beta: Float[Array, " features"], loss: Loss) -> Minimum:

@@ -9,6 +9,7 @@ With t the latent x, and numbers as in the paper:
 The functions here return the signed root of r.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -24,6 +25,7 @@ from cpme.kernels.minimisers import Scalar, has_closed_form
 from cpme.kernels.records import Points, Scores, Settings, Solution, Status, joined
 from cpme.kernels.rows import Rows, variance_floor
 
+_SURVEYS_AT_ONCE = 512
 _SCORE_TOL = 1e-10
 _SCORE_ROUNDS = 100
 _CLOSED_FORM_STRIDE = 10  # rounds between checks of whether a whole batch has settled
@@ -75,14 +77,20 @@ def moment_corrected(rows: Rows) -> tuple[Float[Array, " p"], Float[Array, "p p"
     return jnp.linalg.solve(matrix, target), gram
 
 
+def _surveys(design: Design, points: Points) -> Surveys:
+    """Each row's surveys, a bounded number of rows at a time."""
+    if len(points.y) <= 2 * _SURVEYS_AT_ONCE:
+        return jax.vmap(partial(surveys_of, design))(points)
+    return lax.map(partial(surveys_of, design), points, batch_size=_SURVEYS_AT_ONCE)
+
+
 def _feasible_gls(
-    design: Design, rows: Rows, settings: Settings
+    design: Design, rows: Rows, surveys: Surveys, settings: Settings
 ) -> tuple[Solution, Float[Array, " n"]]:
     """The fit, and the weights of its last iteration."""
     beta, gram = moment_corrected(rows)
     # A high floor: without a y error bar, weights of 1 / residual^2 make the equations singular.
     floor = variance_floor([rows]) / float(jnp.finfo(beta.dtype).eps) ** 0.25
-    surveys = jax.vmap(surveys_of, (None, 0))(design, rows.points)
     variances = jax.vmap(_variances, (None, None, None, 0, 0, 0))
 
     def step(state: _GlsState) -> tuple[_GlsState, Scalar]:
@@ -107,16 +115,17 @@ def fit(design: Design, rows: Rows, settings: Settings) -> Solution:
     and then beta = (X' W X)^-1 X' W y with W = diag(1 / eta). It stops when the squared change of
     the fitted values is at most `settings.tolerance` times their squared size.
     """
-    return _feasible_gls(design, rows, settings)[0]
+    return _feasible_gls(design, rows, _surveys(design, rows.points), settings)[0]
 
 
-def settle(design: Design, beta: Float[Array, " p"], floor: Scalar, point: Points) -> Variances:
+def settle(
+    design: Design, beta: Float[Array, " p"], floor: Scalar, point: Points, surveys: Surveys
+) -> Variances:
     """With beta fixed, alternate one point's latent x and s from s = w, as section 5 does.
 
     Returns the s that the last round used, with the eta and the region that it led to.
     """
     tolerance = max(_SCORE_TOL, 8 * float(jnp.finfo(beta.dtype).eps))
-    surveys = surveys_of(design, point)
     stride = _CLOSED_FORM_STRIDE if all(map(has_closed_form, design.terms)) else 1
 
     def excess(s: Scalar, following: Scalar) -> Scalar:
@@ -147,8 +156,9 @@ def _score_one(
     floor: Scalar,
     point: Points,
     features: Float[Array, " p"],
+    surveys: Surveys,
 ) -> tuple[Scalar, Int[Array, ""]]:
-    _, eta, region = settle(design, beta, floor, point)
+    _, eta, region = settle(design, beta, floor, point, surveys)
     return (point.y - dot(features, beta)) / jnp.sqrt(eta), region
 
 
@@ -156,13 +166,30 @@ def score(
     design: Design, solution: Solution, rows: Rows
 ) -> tuple[Float[Array, " n"], Int[Array, " n"]]:
     """(y - mu(x)) / sqrt(eta), and the latent x's region, of rows that the fit has not seen."""
-    each = jax.vmap(_score_one, (None, None, None, 0, 0))
-    return each(design, solution.beta, solution.floor, rows.points, rows.features.values)
+    each = jax.vmap(_score_one, (None, None, None, 0, 0, 0))
+    surveys = _surveys(design, rows.points)
+    return each(design, solution.beta, solution.floor, rows.points, rows.features.values, surveys)
 
 
 def spread(solution: Solution, rows: Rows) -> Float[Array, " n"]:
     """sqrt(w + mu'(x)^2 q), the measurement part of sqrt(eta): the scale on which scores vary."""
     return jnp.sqrt(rows.points.w + rows.x_variance(solution.beta, rows.points.q))
+
+
+def refit_scores(design: Design, rows: Rows, settings: Settings, chunk: int) -> Scores:
+    """Step 2 of Algorithm 1: score each row by a fit to the others, `chunk` fits at a time."""
+    n, surveys = len(rows.points.y), _surveys(design, rows.points)
+
+    def without(row: Int[Array, ""]) -> tuple[Float[Array, " p"], Scalar, Int[Array, ""]]:
+        solution, _ = _feasible_gls(design, rows.without(row), surveys, settings)
+        return solution.beta, solution.floor, solution.status
+
+    rounds = -(-n // chunk)
+    index = jnp.arange(rounds * -(-n // rounds)).reshape(rounds, -1)
+    fits = lax.map(jax.vmap(without), index)
+    beta, floor, status = (field.reshape(index.size, *field.shape[2:])[:n] for field in fits)
+    each = jax.vmap(_score_one, (None, 0, 0, 0, 0, 0))
+    return Scores(*each(design, beta, floor, rows.points, rows.features.values, surveys), status)
 
 
 def leverage_scores(design: Design, train: Points, new: Points, settings: Settings) -> Scores:
@@ -173,10 +200,13 @@ def leverage_scores(design: Design, train: Points, new: Points, settings: Settin
         beta without i = beta - C X_i' W_i e_i / (1 - h_i).
     """
     rows = Rows.of(design, joined([train, new]))
-    solution, weights = _feasible_gls(design, rows, settings)
+    # Surveyed apart, the training points are surveyed once for a whole batch of new ones.
+    parts = _surveys(design, train), _surveys(design, new)
+    surveys = jax.tree.map(lambda *fields: jnp.concatenate(fields), *parts)
+    solution, weights = _feasible_gls(design, rows, surveys, settings)
     left = 1 - weights * rows.features.quadratic(solution.covariance)
     influence = weights * rows.residuals(solution.beta) / left
     betas = solution.beta - influence[:, None] * dot(rows.features.values, solution.covariance)
-    each = jax.vmap(_score_one, (None, 0, None, 0, 0))
-    signed, region = each(design, betas, solution.floor, rows.points, rows.features.values)
+    each = jax.vmap(_score_one, (None, 0, None, 0, 0, 0))
+    signed, region = each(design, betas, solution.floor, rows.points, rows.features.values, surveys)
     return Scores(signed, region, jnp.where(determined(left), solution.status, Status.FAILED))

@@ -6,7 +6,8 @@ import numpy as np
 from jax import Array
 
 from cpme.kernels import paper
-from cpme.kernels.design import Custom, Design, Piecewise
+from cpme.kernels.design import Design
+from cpme.kernels.minimisers import has_closed_form
 from cpme.kernels.records import Points, Scores, Settings, Solution
 from cpme.kernels.rows import Rows
 from cpme.scores.base import Scan, Score
@@ -43,15 +44,11 @@ class Paper(Score):
     ) -> Scores:
         return paper.leverage_scores(design, train, new, settings)
 
+    def refit_scores(self, design: Design, rows: Rows, settings: Settings, chunk: int) -> Scores:
+        return paper.refit_scores(design, rows, settings, chunk)
+
     def cost(self, design: Design) -> int:
-        return max(
-            32 * (1 + term.size)
-            if isinstance(term, Custom)
-            else 1 + (term.degree > 1) * term.degree * len(term.anchors)
-            if isinstance(term, Piecewise)
-            else 1
-            for term in design.terms
-        )
+        return 1 if all(map(has_closed_form, design.terms)) else 2
 
     def why_unbounded(self) -> str:
         return (

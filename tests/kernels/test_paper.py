@@ -57,7 +57,7 @@ def test_deleted_scores_and_latent_x(frame):
     @jax.jit
     def deleted(design, points):
         def latent(solution, point):
-            s = paper.settle(design, solution.beta, solution.floor, point).s
+            s = paper.settle(design, solution.beta, solution.floor, point, (None,)).s
             return kernels.locate(design, solution.beta, point, s).x[0]
 
         fits = scores.deleted_fits(design, points, np.arange(len(DATA)), SETTINGS)
