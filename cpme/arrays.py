@@ -249,7 +249,7 @@ def _numbers(values: Any) -> Cells:
         return _from_pandas(values.to_pandas())
     if isinstance(values, datetime.date | datetime.timedelta):
         return _from_python_time(values)
-    if not isinstance(values, np.ndarray) and np.ndim(values) == 0 and _is_missing(values):
+    if not hasattr(values, "__array__") and _is_missing(values):
         return Cells(np.array(np.nan))
     mask = _mask(values)
     values = getattr(values, "unmasked", values)

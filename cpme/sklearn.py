@@ -197,7 +197,12 @@ def _is_plain(values: Any) -> bool:
 def _data(X: Any, y: Any, **fields: Any) -> "cpme.Data":
     if _is_plain(X):
         X = check_array(X, ensure_all_finite="allow-nan", input_name="X")
-    cells = arrays.read(X, "X", labels=True)
+    try:
+        cells = arrays.read(X, "X", labels=True)
+    except cpme.InputError as error:
+        if isinstance(error.__context__, TypeError):  # as scikit-learn's estimators do
+            check_array(X, ensure_all_finite=False, input_name="X")
+        raise
     check_array(cells.values, ensure_all_finite="allow-nan", input_name="X")
     if cells.values.shape[1] == 1:
         cells = cells._replace(values=cells.values[:, 0], units=np.ravel(cells.units))
