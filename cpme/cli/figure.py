@@ -32,9 +32,7 @@ def draw(training: TrainingSet, results: TableSets, flags: Flags) -> Axes:
     else:
         across = Variable(f"estimate of {response.name}", response.log)
         fitted = cpme.fit(training.model if sets is None else sets.model, data)
-        against = cpme.Data(
-            fitted.mean(training.covariates), data.y, y_err=data.y_err, limit=data.limit
-        )
+        against = cpme.Data(fitted.mean(data.headed_x), data.y, y_err=data.y_err, limit=data.limit)
         plot_data(against, ax=ax, label="training data", variables=[across, response])
         at = at if sets is None else response.restore(sets.estimate)
     if sets is not None:
@@ -48,7 +46,10 @@ def draw(training: TrainingSet, results: TableSets, flags: Flags) -> Axes:
 def _draw_band(ax: Axes, training: TrainingSet, results: TableSets, flags: Flags) -> None:
     """The band of a point that has the kinds of error bar that the new rows have."""
     rows, method = results.rows, chosen(training.model, flags.options.method)
-    with_y_err = rows.y_err is not None and bool(np.isfinite(rows.y_err).any())
+    with_x_err, with_y_err = (
+        results.sets is None or (bars is not None and bool(np.isfinite(bars).any()))
+        for bars in (rows.x_err, rows.y_err)
+    )
     with progress_bar("Finding the band") as progress:
         plot_prediction(
             training.model,
@@ -56,7 +57,8 @@ def _draw_band(ax: Axes, training: TrainingSet, results: TableSets, flags: Flags
             flags.confidence,
             ax=ax,
             variables=training.layout.variables,
-            with_y_err=with_y_err or results.sets is None,
+            with_x_err=with_x_err,
+            with_y_err=with_y_err,
             n_grid=24 if method.rounds_of_refits(2) > 1 else 120,
             progress=progress,
             **flags.keywords(),

@@ -1,7 +1,6 @@
 """Options that several commands share, as annotations for their parameters."""
 
 import math
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,13 +11,6 @@ from cpme.names import SCORES
 from cpme.options import OPTIONS, Options
 
 MODEL, SETS, TABLES, COMPUTING = "Model", "Prediction sets", "Reading tables", "Computing"
-
-
-class Tails(StrEnum):
-    symmetric = "symmetric"
-    equal = "equal"
-    upper_ = "upper"  # the bare names are methods of str
-    lower_ = "lower"
 
 
 def parse_numbers(text: str, flag: str) -> tuple[float, ...]:
@@ -64,7 +56,6 @@ def _score(name: str) -> str:
     return name
 
 
-TailsOption = Annotated[Tails, flag_for("tails")]
 SeedOption = Annotated[int, flag_for("seed")]
 DeviceOption = Annotated[str | None, flag_for("device")]
 ConfidenceOption = Annotated[

@@ -41,7 +41,7 @@ class TableRows:
         """y as it is fitted; NaN where the table has none that can be used."""
         return np.log10(self.y) if self.layout.y.variable.log else self.y
 
-    def covariates(self, rows: np.ndarray) -> Any:
+    def _covariates(self, rows: np.ndarray) -> Any:
         """x as it is fitted: an array, or a frame if some of it is labels."""
         x, logged = self.x[rows], [one.variable.log for one in self.layout.x]
         x[:, logged] = np.log10(x[:, logged])
@@ -58,7 +58,7 @@ class TableRows:
         y = self.fitted_y()[rows]
         known = ~np.isnan(y)
         return Data(
-            self.covariates(rows),
+            self._covariates(rows),
             np.where(known, y, np.median(y[known])) if known.any() else None,
             x_err=None if self.x_err is None else tuple(bar[pick] for bar in self.x_err),
             y_err=None if self.y_err is None else tuple(self.y_err[:, rows]),

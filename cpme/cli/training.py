@@ -1,7 +1,7 @@
 """The training table of `predict` and `check`, and the model to fit to it."""
 
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +26,6 @@ class TrainingSet(NamedTuple):
     layout: ColumnRoles
     data: Data
     model: "cpme.Model"
-    covariates: Any  # x as `data` was given it, with labels in place of their codes
 
 
 def load_training(path: Path, flags: Flags) -> TrainingSet:
@@ -56,7 +55,7 @@ def load_training(path: Path, flags: Flags) -> TrainingSet:
         say(f"With the weights, the effective sample size is {_effective_size(data.weight):,.1f}.")
     warn_of_implausible_bars([*layout.x, layout.y], table, data, usable)
     warn_of_copies(data, table.rows[usable], table.source)
-    return TrainingSet(table, table.rows[usable], layout, data, model, rows.covariates(usable))
+    return TrainingSet(table, table.rows[usable], layout, data, model)
 
 
 def report_rows(rows: TableRows, used: np.ndarray, which: str) -> None:
