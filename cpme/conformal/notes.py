@@ -76,7 +76,10 @@ def words(codes: Note, case: Circumstances) -> str:
         Note.EMPTY: "empty: no y conforms at this confidence; raise the confidence",
         Note.SEVERAL_PIECES: "several pieces: lower and upper are their outer ends",
         Note.EXTRAPOLATES: "x is far outside the training range, so this extrapolates",
-        Note.UNSEEN_LEVEL: "no fitted row has this point's category, or a gap where it has one",
+        Note.UNSEEN_LEVEL: (
+            "no fitted row has this point's category, or a gap where it has one; only with a "
+            "ridge is it taken to be like the others"
+        ),
         Note.NO_X_BAR: "no x error bar: those of the training points were set aside too",
         Note.NO_Y_BAR: "no y error bar: those of the training points were set aside too",
         Note.GAP_LIKE_OTHERS: (

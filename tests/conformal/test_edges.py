@@ -94,9 +94,7 @@ def test_extrapolation_gets_a_note_and_a_wider_set():
 
 
 def test_a_missing_x_error_gets_a_note():
-    assert (
-        "x is taken as exact" in cpme.predict(POOLED, TRAIN, NEW.replace(x_err=None), 0.9).notes[0]
-    )
+    assert "no x error bar" in cpme.predict(POOLED, TRAIN, NEW.replace(x_err=None), 0.9).notes[0]
 
 
 @pytest.mark.parametrize("slope", [0, 2])

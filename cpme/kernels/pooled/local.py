@@ -163,7 +163,7 @@ def _rescaling(anchor: Anchor, scales: Scales) -> Array:
     return (jnp.abs(new - old) / jnp.where(new > 0, new, 1)).max() + level
 
 
-class _State(NamedTuple):
+class _Round(NamedTuple):
     at: Parameters
     threshold: Array
     left: Array  # 1 - the new point's leverage
@@ -212,7 +212,7 @@ def ends(
                 side.dtype
             )
 
-        def placed(state: _State, scales: Scales) -> tuple[Rows, Array]:
+        def placed(state: _Round, scales: Scales) -> tuple[Rows, Array]:
             """The new point at the y whose score is the threshold, and its spread."""
             eta = equations.row_variances(new, state.at.beta, state.at.theta[:-1], scales).eta
             spread = jnp.sqrt(WIDENING * state.at.trust * eta / state.left)
@@ -223,11 +223,11 @@ def ends(
         each = equations.terms(new, anchor.at, anchor.scales)
         left = 1 / (1 + new.features.quadratic(anchor.inverse) / each.tempered)[0]
         no = jnp.array(False)
-        start = _State(anchor.at, threshold(first_scores, 18), left, 0 * left, jnp.int32(0), no, no)
+        start = _Round(anchor.at, threshold(first_scores, 18), left, 0 * left, jnp.int32(0), no, no)
         constants = constants_with(rows, placed(start, anchor.scales)[0])
         scales = constants.scales
 
-        def improve(state: _State) -> _State:
+        def improve(state: _Round) -> _Round:
             before, spread = placed(state, scales)
             found = _sums([rows, before], state.at, scales)
             if not whole:
@@ -240,7 +240,7 @@ def ends(
             left = deleted_scores(before, at, scales, inverse)[1][0]
             step = jnp.sqrt(dot(shift, dot(anchor.metric, shift)))
             failed = (rows.points.keep & jnp.isnan(signed)).any()
-            after = _State(at, threshold(signed, 26), left, step, state.rounds + 1, no, failed)
+            after = _Round(at, threshold(signed, 26), left, step, state.rounds + 1, no, failed)
             # The fit follows the new point by its leverage, so the end moves that much further.
             move = jnp.abs(placed(after, scales)[0].points.y - before.points.y)[0] / (spread * left)
             calm = (step < _FIT_SETTLED) & (step < _CONTRACTION * state.step + 1e-5)

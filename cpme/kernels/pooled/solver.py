@@ -47,7 +47,7 @@ class Root(NamedTuple):
         )
 
 
-class _State(NamedTuple):
+class _Iterate(NamedTuple):
     at: Parameters
     gain: Array  # falls from 1 to 0 as the steps become negligible
     steps: Array
@@ -85,7 +85,7 @@ def solve(design: Design, blocks: Sequence[Rows], settings: Settings) -> Root:
     """Iterate until the squared step per row, in the metric of the Hessian, is below `tol`."""
     beta, constants = start_and_constants(design, blocks)
 
-    def step(state: _State) -> tuple[_State, Array]:
+    def step(state: _Iterate) -> tuple[_Iterate, Array]:
         def add_up(rows: Rows) -> tuple:
             each = equations.terms(rows, state.at, constants.scales)
             return equations.sums(rows, each), *equations.curvatures(rows, each)
@@ -102,11 +102,11 @@ def solve(design: Design, blocks: Sequence[Rows], settings: Settings) -> Root:
         gain = jnp.maximum(state.gain - fade, 0)
         share = gain * jnp.minimum(1, _FULL_STEPS / state.steps)
         at = Parameters(state.at.beta + share * shift, state.at.theta + share * move)
-        return _State(at, gain, state.steps + 1, inverse, full_rank), gain
+        return _Iterate(at, gain, state.steps + 1, inverse, full_rank), gain
 
     one = jnp.ones_like(constants.count)
     empty = jnp.zeros((len(beta), len(beta)), beta.dtype)
-    start = _State(Parameters(beta, constants.centre), one, one, empty, jnp.array(True))
+    start = _Iterate(Parameters(beta, constants.centre), one, one, empty, jnp.array(True))
     end, iterations, status = iterate(step, start, settings.most_iterations)
     status = jnp.where(end.full_rank, status, Status.FAILED)
     return Root(end.at, constants, end.inverse, iterations, status)
