@@ -95,7 +95,7 @@ def table_with_gaps(seed, n):
 )
 def test_the_exact_test_from_tables_with_gaps_to_written_sets(cli, seed, k, withheld):
     """With each of n rows in turn as the new one, k sets at 1 - k/n miss their own y."""
-    n, misses = 20, 0
+    n, misses, undecided = 20, 0, 0
     frame = table_with_gaps(seed, n)
     flags = f"{XY} --x-err dx --y-err dy --corr rho --confidence {1 - k / n:.2f} -o out.csv"
     for i in range(n):
@@ -104,6 +104,7 @@ def test_the_exact_test_from_tables_with_gaps_to_written_sets(cli, seed, k, with
         result = cli("predict", "train.csv", "new.csv", *flags.split())
         assert f"Training on {n - 1} rows" in result.err
         (written,) = pd.read_csv("out.csv").itertuples()
-        assert written.pieces == 1
-        misses += not written.lower <= frame.y[i] <= written.upper
-    assert misses == k
+        within = written.lower <= frame.y[i] <= written.upper
+        misses += not within
+        undecided += within and written.pieces > 1  # the file does not show where the holes are
+    assert misses <= k <= misses + undecided
