@@ -12,7 +12,7 @@ from cpme.studies.store import Store
 from cpme.studies.study import Study, compute
 
 
-class Status(NamedTuple):
+class ChunkCounts(NamedTuple):
     """Numbers of chunks: computed by this run, still missing from the folder, and in all."""
 
     computed: int
@@ -28,7 +28,7 @@ def run(
     scheduler: Any = None,
     device: str | None = None,
     progress: Callable[[int, int], None] | None = None,
-) -> Status:
+) -> ChunkCounts:
     """Compute the chunks of a study that the folder `out` lacks. `load` reads the results.
 
     If the folder holds the same study with fewer replicates, scenarios or measures, it is extended.
@@ -57,7 +57,7 @@ def run(
         for done, (chunk, columns) in enumerate(finished, len(mine) - len(todo) + 1):
             store.write(chunk, columns)
             report(done, len(mine))
-    return Status(len(todo), len(store.missing()), len(store.chunks()))
+    return ChunkCounts(len(todo), len(store.missing()), len(store.chunks()))
 
 
 def parse_shard(shard: str | tuple[int, int]) -> tuple[int, int]:
