@@ -36,6 +36,21 @@ def two_covariates(seed, n):
     return cpme.Data(x, data.y + 3 * other, x_err, data.y_err)
 
 
+def weighted(data):
+    """Weights that grow with x."""
+    return data.replace(weight=np.exp(0.2 * data.covariates[:, 0]))
+
+
+def censored(data, seed, lower=True, spared=0):
+    """About a third of the rows, past the first `spared`, become limits that have no y bar."""
+    rng, n = np.random.default_rng([seed, 2]), len(data)
+    side = np.where(lower & (rng.random(n) < 0.3), -1, 1)
+    bound = curve(data.x) + side * rng.normal(-0.4, 0.6, n)
+    hidden = (side * (bound - data.y) > 0) & (np.arange(n) >= spared)
+    y_err = np.where(hidden, np.nan, data.y_err[1])
+    return data.replace(y=np.where(hidden, bound, data.y), y_err=y_err, limit=side * hidden)
+
+
 def planets(data_dir, part):
     import pandas as pd
 
