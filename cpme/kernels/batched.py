@@ -66,7 +66,7 @@ def intrinsic_variance(
     return settings.scorer.intrinsic_variance(solution, Rows.of(design, points))
 
 
-@program("deleted", "chunk")
+@program("deleted", "chunk", "in_turn")
 def candidates(
     design: Design,
     train: Points,
@@ -75,10 +75,12 @@ def candidates(
     settings: Settings,
     deleted: Deleted,
     chunk: int,
+    in_turn: bool = False,
 ) -> tuple[Scores, Forecast | None]:
     """(lanes, n + 1): the deleted scores of the training points and then of the lane's point.
 
-    If one fit gives them all, also what that fit says of the lane's point.
+    If one fit gives them all, also what that fit says of the lane's point. The lanes are
+    vectorised, unless they are to be taken `in_turn`.
     """
 
     def lane(point: Points, hide: Array | None) -> tuple[Scores, Forecast | None]:
@@ -89,7 +91,7 @@ def candidates(
         said = scores.forecast(design, solution, new, settings)
         return scores.checked(scored), Forecast(*(field[0] for field in said))
 
-    if len(lanes.y) == 1:
+    if in_turn or len(lanes.y) == 1:
         return lax.map(lambda one: lane(*one), (lanes, hidden))
     return jax.vmap(lane)(lanes, hidden)
 

@@ -15,6 +15,9 @@ from cpme.kernels.design import Design
 from cpme.kernels.records import Forecast, Points, Scores, Settings, joined
 from cpme.scores import Score
 
+# With few rows, one candidate's refits take less time than Python needs to ask for them.
+_ELEMENTS_IN_TURN, _MOST_IN_TURN = 2**17, 8
+
 
 class Full(Method):
     """A method that fits each candidate along with the training points."""
@@ -26,6 +29,11 @@ class Full(Method):
     def __init__(self, problem: Problem, levels: Levels) -> None:
         super().__init__(problem, levels)
         self.train, self.rule = self.executor.put((padded(problem.train), problem.rule(levels)))
+
+    @property
+    def in_turn(self) -> bool:
+        """Whether the lanes of a batch are computed one after another."""
+        return False
 
     def tally(self, point: Index, z: Floats, progress: Progress | None = None) -> Tally:
         def algorithm_1(i: Index) -> Tally:
@@ -45,7 +53,7 @@ class Full(Method):
 
     def scores(self, lanes: Points, standings: Standing) -> tuple[Scores, Forecast | None]:
         """The deleted scores of one batch of lanes."""
-        how = self.settings, type(self).deleted, self.fits
+        how = self.settings, type(self).deleted, self.fits, self.in_turn
         return batched.candidates(self.design, self.train, lanes, standings.hidden, *how)
 
 
@@ -69,6 +77,12 @@ class Refit(Full):
         return "leverage" if score.overrides("leverage_scores") else "split"
 
     @property
+    def in_turn(self) -> bool:
+        return self.executor.is_cpu and self.executor.chunk_size is None
+
+    @property
     def width(self) -> int:
-        one_at_a_time = self.executor.is_cpu and self.executor.chunk_size is None
-        return 1 if one_at_a_time else max(1, self.fits // (len(self.train.y) + 1))
+        rows = len(self.train.y) + 1
+        if self.in_turn:
+            return min(max(_ELEMENTS_IN_TURN // rows**2, 1), _MOST_IN_TURN)
+        return max(1, self.fits // rows)
