@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cpme.errors import InputError
-from cpme.kernels.programs import grade
+from cpme.kernels.programs import grade, is_repeated
 
 Progress = Callable[[int, int], None]
 Index = NDArray[np.intp]
@@ -128,7 +128,7 @@ class Executor:
         other threads, which keeps every core busy and lets Ctrl-C reach the caller at once.
         """
 
-        compiled = threading.Event()
+        compiled, quick = threading.Event(), quick and not is_repeated()
 
         def work(start: int) -> Any:
             with jax.enable_x64(True), grade(quick):

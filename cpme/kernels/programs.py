@@ -14,6 +14,7 @@ from typing import Any
 import jax
 
 _QUICK = ContextVar("quick", default=False)
+_REPEATED = ContextVar("repeated", default=False)
 _QUICK_OPTIONS = {"xla_backend_optimization_level": 0, "xla_cpu_use_fusion_emitters": False}
 
 
@@ -25,6 +26,21 @@ def grade(quick: bool) -> Iterator[None]:
         yield
     finally:
         _QUICK.reset(token)
+
+
+@contextmanager
+def repeated() -> Iterator[None]:
+    """Declare that this thread's jobs come many times over, so that even small ones are tuned."""
+    token = _REPEATED.set(True)
+    try:
+        yield
+    finally:
+        _REPEATED.reset(token)
+
+
+def is_repeated() -> bool:
+    """Whether this thread is inside `repeated`."""
+    return _REPEATED.get()
 
 
 @cache

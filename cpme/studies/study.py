@@ -111,9 +111,12 @@ class Study:
 
 def compute(study: Study, chunk: Chunk, device: str | None = None) -> Columns:
     """Draw and measure the replicates of one chunk."""
+    from cpme.kernels.programs import repeated
+
     scenario, measure = study.scenarios[chunk.scenario], study.measures[chunk.measure]
     draws = [scenario.draw(study.seed, index) for index in range(chunk.start, chunk.stop)]
-    columns = measure.evaluate(draws, device=device, precision=study.precision)
+    with repeated():
+        columns = measure.evaluate(draws, device=device, precision=study.precision)
     if np.all(columns["refused"]):
         _blame_settings(study, chunk, device)
     behind_limit = np.array([draw.test.behind_limit for draw in draws])
