@@ -110,3 +110,13 @@ def test_a_long_refit_job_says_so_before_it_starts(monkeypatch):
     with pytest.raises(cpme.CpmeWarning, match=r'take roughly \d+ .*method="leverage"'):
         cpme.predict(POOLED, TRAIN, NEW, method="refit", progress=lambda *a: done.append(a))
     assert not done
+
+
+def test_an_absurd_y_at_the_end_of_the_data_cannot_drag_the_mean_to_itself():
+    """A precise x just below the lowest training x, beside points whose x errors are larger."""
+    rng = np.random.default_rng(0)
+    x = np.linspace(0.4, 40, 96)
+    train = cpme.Data(x, 5 * x + rng.normal(size=96) * (1 + x / 5), 0.2 * np.sqrt(x), 0.1 * x)
+    new = cpme.Data([0.01], x_err=0.003, y_err=0.01)
+    p = cpme.p_values(cpme.Model(cpme.Spline([10, 25])), train, new, [-1e7, -1e4, 1e4, 1e7])
+    assert p.max() < 0.05

@@ -27,6 +27,9 @@ _TETHER = 1e-3
 # In the weights of the mean, no scatter counts for more than this many times the typical one.
 # Otherwise a wrong mean would call a sparse end noisy, give it up, and find it noisier still.
 _NOISIEST = 6.0
+# But no row gains more than this factor in weight, or an absurd y at the end of the data could
+# drag the mean to itself and look ordinary.
+_MOST_GAIN = 20.0
 
 
 class Parameters(NamedTuple):
@@ -83,6 +86,7 @@ def row_variances(rows: Rows, beta: Array, tau: Array, scales: Scales) -> RowVar
         dot(scales.mean_ramps, shaping) + (0 if no_bar is None else dot(no_bar, flagging))
     )
     capped = intrinsic / (1 + (intrinsic / typical - 1) / _NOISIEST)
+    capped += (intrinsic - capped) / _MOST_GAIN
     return RowVariances(intrinsic, intrinsic + measured, capped + measured)
 
 
