@@ -138,7 +138,7 @@ def _with_y_bars(reading: exchange.Reading, train: Data, stand_in: Data) -> tupl
 
 def _parts(fitted: Fit, points: Data, train: Data) -> VarianceParts:
     """Take the fit's variance apart, undoing the factor by which it scales every error bar."""
-    exact = points.replace(x_err=None, y_err=None, corr=None)
+    exact = points.replace(y=None, x_err=None, y_err=None, corr=None)
     intrinsic, without_bars = fitted.scatter(points.headed_x) ** 2, fitted.spread(exact) ** 2
     huge = 1e3 * np.sqrt(without_bars)
     trust = (fitted.spread(exact.replace(y_err=huge)) ** 2 - without_bars) / huge**2
@@ -170,7 +170,10 @@ def _posterior(
     leverage = parts.of_mean / np.maximum(fitted.spread(train) ** 2 - parts.of_mean, 1e-300)
     residual = residual / np.sqrt(1 - np.minimum(leverage, 0.9))
     limit = np.zeros(len(train)) if train.limit is None else train.limit
-    weight = (_has_y_bar(train) | (limit != 0)) * (1.0 if train.weight is None else train.weight)
+    # Detections without a bar are left out, so limits without one must be thinned as much.
+    has = _has_y_bar(train)
+    informs = np.where(has, 1.0, (limit != 0) * has[limit == 0].mean())
+    weight = np.ones(len(train)) if train.weight is None else train.weight
     largest = 10 * (np.abs(residual).max() + np.sqrt(parts.of_bars.max())) or 1.0
 
     def log_likelihood(scatter: Floats, rows: Index) -> Floats:
@@ -183,11 +186,12 @@ def _posterior(
 
     scatter, chance = np.zeros((2, len(new), _GRID))
     for points, rows in _peers(fitted, train, new, options):
-        if np.count_nonzero(weight[rows]) < _FEWEST_BARS:
+        if np.count_nonzero((informs * weight)[rows]) < _FEWEST_BARS:
             rows = np.arange(len(train))
         # Unequal weights count for as many rows as their effective number.
         counts = np.zeros(len(train))
-        counts[rows] = weight[rows] * weight[rows].sum() / ((weight[rows] ** 2).sum() or 1)
+        counts[rows] = (informs * weight)[rows]
+        counts *= counts.sum() / (counts @ weight or 1)
         grid = largest * np.logspace(-9, 0, 2 * _GRID)
         for _ in range(2):  # each round closes in on the values that are not negligible
             total = counts[rows] @ log_likelihood(grid, rows)
