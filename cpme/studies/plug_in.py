@@ -119,14 +119,18 @@ def _error_variance(design: Design, points: Points) -> Callable[[Floats], Floats
 def _scatter(residuals: Floats, known: Floats, limit: Floats) -> float:
     """The most likely intrinsic variance."""
     seen, hidden = limit == 0, limit != 0
+    squares, inward = residuals[seen] ** 2, (limit * residuals)[hidden]
 
-    def deviance(log_scatter: float) -> float:
-        eta = np.exp(log_scatter) + known
-        beyond = log_ndtr((limit * residuals)[hidden] / np.sqrt(eta[hidden]))
-        return np.sum((np.log(eta) + residuals**2 / eta)[seen]) - 2 * np.sum(beyond)
+    def deviance(log_scatter: Floats) -> Floats:
+        eta = np.exp(log_scatter)[..., None] + known[seen]
+        total = (np.log(eta) + squares / eta).sum(axis=-1)
+        if len(inward):
+            eta = np.exp(log_scatter)[..., None] + known[hidden]
+            total -= 2 * log_ndtr(inward / np.sqrt(eta)).sum(axis=-1)
+        return total
 
     # The likelihood can have two peaks, so a coarse scan comes first.
     scan = np.log(max(np.max(residuals**2), 1e-200)) - np.arange(30.0)
-    best = min(scan, key=deviance)
+    best = scan[np.argmin(deviance(scan))]
     options = {"xatol": 1e-7}
     return np.exp(minimize_scalar(deviance, bounds=(best - 1, best + 1), options=options).x)
