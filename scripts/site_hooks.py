@@ -1,0 +1,44 @@
+"""What MkDocs does for this site beyond its settings: equations, examples and two more pages."""
+
+import html
+import re
+from pathlib import Path
+from typing import Any
+
+import griffe
+from latex2mathml.converter import convert
+from mkdocs.config.defaults import MkDocsConfig
+from mkdocs.structure.files import File, Files
+
+_ROOT_PAGES = ("CHANGELOG.md", "CONTRIBUTING.md")
+_EQUATION = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+_EXAMPLE = re.compile(r"^>>> .*(\n.+)*", re.MULTILINE)
+
+
+class FenceExamples(griffe.Extension):
+    """Show a docstring's examples as code: to Markdown, ">>>" begins a quotation."""
+
+    def on_instance(self, *, obj: griffe.Object, **_: Any) -> None:
+        if obj.docstring:
+            obj.docstring.value = _EXAMPLE.sub(r"```pycon\n\g<0>\n```", obj.docstring.value)
+
+
+def on_files(files: Files, config: MkDocsConfig) -> Files:
+    """Add the pages that live beside the README, with their links into docs/ shortened."""
+    for name in _ROOT_PAGES:
+        text = Path(config.config_file_path).with_name(name).read_text(encoding="utf-8")
+        files.append(File.generated(config, name, content=text.replace("](docs/", "](")))
+    return files
+
+
+def on_page_content(content: str, **_: Any) -> str:
+    """Turn LaTeX into MathML, which a browser draws with no script and no network."""
+    return _EQUATION.sub(_mathml, content)
+
+
+def _mathml(equation: re.Match[str]) -> str:
+    tag, latex = equation[1], html.unescape(equation[2])
+    mathml = convert(latex, display="block" if tag == "div" else "inline")
+    if unknown := re.search(r">(\\[a-zA-Z]+)<", mathml):
+        raise ValueError(f"latex2mathml does not know {unknown[1]}, in {latex!r}. Reword it.")
+    return f'<{tag} class="equation">{mathml}</{tag}>'
