@@ -97,8 +97,8 @@ RIGHT = [
 WRONG = [parabola, interaction, saturating_curve]
 
 
-def tested(model: cpme.Model, data: cpme.Data, folds: int = 10) -> LackOfFit:
-    """The test as `cpme.check` makes it."""
+def tested(model: cpme.Model, data: cpme.Data, folds: int = 3) -> LackOfFit:
+    """The test as `cpme.check(..., folds=3)` makes it."""
     mean, spread = np.zeros((2, len(data)))
     for fold in range(folds):
         held = np.arange(len(data)) % folds == fold

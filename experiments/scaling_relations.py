@@ -1,6 +1,6 @@
 """Cross-validate cpme on five astronomical scaling relations, beside ignoring the errors.
 
-    python -m experiments.scaling_relations $CPME_DATA
+    python -m experiments.scaling_relations data
 
 Each relation is a straight line or a plane with cpme's defaults, read as `cpme check` reads it.
 A small table is shuffled many times, so that its ratio does not depend on one choice of folds.
