@@ -127,7 +127,7 @@ def compare(data: cpme.Data, draws: int, seed: int, folds: int = FOLDS) -> pd.Da
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path, help="where `cpme data` put the tables")
-    parser.add_argument("--draws", type=int, default=5, help="of the limits of each small table")
+    parser.add_argument("--draws", type=int, default=3, help="of the limits of each small table")
     parser.add_argument("--seed", type=int, default=0)
     given = parser.parse_args()
     try:

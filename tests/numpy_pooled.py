@@ -16,6 +16,7 @@ NU = 20  # degrees of freedom of the Student t that fits the variance
 LEVEL_SD, CHANGE_SD, NO_BAR_SD, TRUST_SD = 6.0, 0.7, 3.0, 1.0
 TETHER = 1e-3  # the pull of a limit on the mean, towards itself
 TYPICAL_SHARE = 1 / 6  # of the typical scatter's precision in the weights of the mean
+OWN_SHARE = 1 / 20  # of a row's own scatter that those weights always keep
 
 
 class Table(NamedTuple):
@@ -176,6 +177,7 @@ class Fit:
         excess = self.scatter_features(rows)[:, -self.flags :] @ theta[-1 - self.flags : -1]
         typical = self.unit * np.exp(theta[0] + excess)
         tempered = 1 / ((1 - TYPICAL_SHARE) / intrinsic + TYPICAL_SHARE / typical)
+        tempered = (1 - OWN_SHARE) * tempered + OWN_SHARE * intrinsic
         return 1 / (whole - intrinsic + tempered)
 
     def working(self, rows, beta, theta):

@@ -3,6 +3,7 @@
 import time
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -21,13 +22,15 @@ from cpme.copies import copied_rows
 from cpme.data import Data
 from cpme.errors import CpmeWarning, InputError, checked_confidence, whole_number
 from cpme.fitting import require_types
+from cpme.kernels.programs import repeated
 from cpme.model import Model, bases_for, in_units
-from cpme.options import Options, takes_options
+from cpme.options import Options
 from cpme.variables import Variable, named
 from cpme.wording import spell
 
+_FOLDS_WORTH_TUNING = 60
 
-@takes_options
+
 def check(
     model: Model,
     data: Data,
@@ -71,7 +74,8 @@ def check(
     for repeat, fold_of in enumerate(shuffles):
         for fold in range(folds):
             held, within = fold_of == fold, partial(advance, repeat * folds + fold)
-            results.append(hold_out(model, data, held, confidence, settings, within))
+            with repeated() if folds * repeats >= _FOLDS_WORTH_TUNING else nullcontext():
+                results.append(hold_out(model, data, held, confidence, settings, within))
             place = pd.DataFrame({"point": np.flatnonzero(held), "repeat": repeat, "fold": fold})
             parts.append(place.join(results[-1].points))
             within(1, 1)
