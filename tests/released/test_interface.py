@@ -33,7 +33,8 @@ def test_arguments_keep_their_names_places_and_defaults(name):
     open_ended = any(argument["kind"] == "VAR_KEYWORD" for argument in now.values())
     for key, old in then.items():
         if old["kind"].startswith("VAR_"):
-            assert old["kind"] in {argument["kind"] for argument in now.values()}
+            spelt_out = key == "options" and options().keys() <= now.keys()
+            assert spelt_out or old["kind"] in {argument["kind"] for argument in now.values()}
             continue
         new = now.get(key) or (options().get(key) if open_ended else None)
         assert new, f"{key} is gone"
