@@ -4,6 +4,8 @@ Each end is put a little on the outer side of the solver's, so the set contains 
 exceeds it by at most 0.001 of the point's spread. Any other point is left to the direct search.
 """
 
+from copy import copy
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -19,7 +21,8 @@ _MARGIN = 4.5e-4  # in units of the spread
 _MOST_LEVERAGE = 0.9
 _MOST_MOVED = 4.0  # standard errors; farther off, a cold start might find another root
 _PROBED_LEVERAGE = 0.2
-_NEAREST_PROBE = 8.0
+_NEAR_PROBES, _FAR_PROBES = (-8.0, 8.0, -20.0, 20.0), (-200.0, 200.0, -1e6, 1e6)  # in spreads
+_PROBE_TOL = 1e-4  # a probe asks only for a sign, far from any end
 # In a table longer than this, only _ACTIVE rows are passed over: the _SENSITIVE whose scores move
 # most, and then those nearest to the deciding score.
 _LONG, _ACTIVE, _SENSITIVE = 2048, 384, 96
@@ -148,16 +151,20 @@ class _Follower:
         """
         method, ends = self.method, self.z.reshape(self.shape)
         (found,) = np.nonzero(~np.isnan(ends).any(axis=(1, 2)))
-        outward = np.array([each for each in method.score.scan.outward if each >= _NEAREST_PROBE])
-        positions = np.r_[-outward, outward]
         strong = self.leverage[found] > _PROBED_LEVERAGE
         weak = found[~strong]
         worst = weak[np.argsort(-self.moved[weak])[:1]]
-        if not len(points := np.r_[worst, found[strong]]):
+        # A mean that bends to meet the candidate is most likely far out.
+        trials = [(each, z) for z in _FAR_PROBES for each in np.r_[worst, found[strong]]]
+        trials += [(each, z) for z in _NEAR_PROBES for each in found[strong]]
+        if not trials:
             return
-        point = np.tile(points, len(positions))
+        point, position = (np.array(column) for column in zip(*trials, strict=True))
+        rough = copy(method)
+        rough.settings = replace(method.settings, tol=_PROBE_TOL)
+        rough.fits = len(_FAR_PROBES) if self.executor.is_cpu else method.fits
         centre, spread, _ = method.forecast
-        z = centre[point] + spread[point] * np.repeat(positions, len(points))
+        z = centre[point] + spread[point] * position
         inside: NDArray[np.bool_] = self.sides[:, None] * (ends[point] - z[:, None, None]) >= 0
-        wrong = point[((method.tally(point, z).gap >= 0) != inside).any(axis=(1, 2))]
+        wrong = point[((rough.tally(point, z).gap >= 0) != inside).any(axis=(1, 2))]
         ends[found if np.isin(wrong, worst).any() else wrong] = np.nan
