@@ -91,7 +91,7 @@ plugins:
           options:
             docstring_options: { warn_missing_types: false, warn_unknown_params: false }
             docstring_section_style: list
-            extensions: ["scripts/site_hooks.py:FenceExamples"]
+            extensions: [scripts/site_docstrings.py]
             filters: ["!^_", "^__call__$"]
             heading_level: 2
             line_length: 80

@@ -1,26 +1,16 @@
-"""What MkDocs does for this site beyond its settings: equations, examples and two more pages."""
+"""What MkDocs does for this site beyond its settings: equations, and the pages outside docs/."""
 
 import html
 import re
 from pathlib import Path
 from typing import Any
 
-import griffe
 from latex2mathml.converter import convert
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 
 _ROOT_PAGES = ("CHANGELOG.md", "CONTRIBUTING.md")
 _EQUATION = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
-_EXAMPLE = re.compile(r"^>>> .*(\n.+)*", re.MULTILINE)
-
-
-class FenceExamples(griffe.Extension):
-    """Show a docstring's examples as code: to Markdown, ">>>" begins a quotation."""
-
-    def on_instance(self, *, obj: griffe.Object, **_: Any) -> None:
-        if obj.docstring:
-            obj.docstring.value = _EXAMPLE.sub(r"```pycon\n\g<0>\n```", obj.docstring.value)
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
@@ -41,4 +31,6 @@ def _mathml(equation: re.Match[str]) -> str:
     mathml = convert(latex, display="block" if tag == "div" else "inline")
     if unknown := re.search(r">(\\[a-zA-Z]+)<", mathml):
         raise ValueError(f"latex2mathml does not know {unknown[1]}, in {latex!r}. Reword it.")
+    # Spaced as TeX would: a colon is a relation, and a slash is not.
+    mathml = mathml.replace("<mi>:</mi>", "<mo>:</mo>").replace("<mo>&#x0002F;</mo>", "<mi>/</mi>")
     return f'<{tag} class="equation">{mathml}</{tag}>'
