@@ -28,6 +28,8 @@ _PROBE_TOL = 1e-4  # a probe asks only for a sign, far from any end
 _LONG, _ACTIVE, _SENSITIVE = 2048, 384, 96
 _EXPANSION_ERROR = 1.5e-4
 _SAFETY = 1.25
+# A training fit that took more steps than these may have passed near a second root.
+_STRAIGHT_STEPS, _CONFIRMED = 11, 24
 
 
 def followed_ends(method: Full, progress: Progress | None) -> Floats:
@@ -39,6 +41,7 @@ def followed_ends(method: Full, progress: Progress | None) -> Floats:
             todo = follower.by_expansion(todo, progress)
         follower.over_all_rows(todo, progress)
         follower.probe()
+        follower.confirm()
     return follower.z.reshape(follower.shape)
 
 
@@ -168,3 +171,26 @@ class _Follower:
         inside: NDArray[np.bool_] = self.sides[:, None] * (ends[point] - z[:, None, None]) >= 0
         wrong = point[((rough.tally(point, z).gap >= 0) != inside).any(axis=(1, 2))]
         ends[found if np.isin(wrong, worst).any() else wrong] = np.nan
+
+    def confirm(self) -> None:
+        """If the training fit was a struggle, check the most moved ends by direct fits.
+
+        Should one be wrong, cold starts do not all find the same root, and no end is kept.
+        """
+        method, ends = self.method, self.z.reshape(self.shape)
+        if int(method.solution.iterations) <= _STRAIGHT_STEPS or len(self.problem.train.y) > _LONG:
+            return
+        (finite,) = np.nonzero(np.isfinite(self.z))
+        todo = finite[np.argsort(-self.moved[self.point[finite]], kind="stable")[:_CONFIRMED]]
+        if not len(todo):
+            return
+        inward = (
+            -2 * _MARGIN * self.sides[self.side[todo]] * method.forecast.spread[self.point[todo]]
+        )
+        tally = method.tally(
+            np.tile(self.point[todo], 2), np.r_[self.z[todo], self.z[todo] + inward]
+        )
+        gap = tally.gap.reshape(2, len(todo), *self.shape[1:])
+        outer, inner = gap[:, np.arange(len(todo)), self.side[todo], self.level[todo]]
+        if (outer >= 0).any() or (inner < 0).any() or tally.unconverged.any():
+            ends[:] = np.nan

@@ -17,6 +17,7 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import Bool, Float, Int
 
 from cpme.kernels.design import Design
+from cpme.kernels.iterate import bisect
 from cpme.kernels.linalg import dot, invert
 from cpme.kernels.pooled import equations, solver
 from cpme.kernels.pooled.constants import (
@@ -37,6 +38,7 @@ from cpme.kernels.rows import Rows, summed, total
 _ROUNDS = 12
 _END_SETTLED = 1.5e-4  # the last move of the end, in units of the point's spread
 _FIT_SETTLED = 2e-3  # the last move of the fit, in its standard errors
+_WINDOW, _HALVINGS = 0.25, 14  # in which each round looks for the deciding score
 _CONTRACTION = 0.5  # the most that a step may be of the one before
 
 
@@ -165,12 +167,35 @@ def _rescaling(anchor: Anchor, scales: Scales) -> Array:
 
 class _Round(NamedTuple):
     at: Parameters
+    scales: Scales
     threshold: Array
     left: Array  # 1 - the new point's leverage
     step: Array
     rounds: Array
     settled: Array
     failed: Array
+
+
+def _placed(new: Rows, side: Array, state: _Round) -> tuple[Array, Array]:
+    """The y at which the new point's score is the threshold, and its spread."""
+    eta = equations.row_variances(new, state.at.beta, state.at.theta[:-1], state.scales).eta
+    spread = jnp.sqrt(WIDENING * state.at.trust * eta[0] / state.left)
+    score = side * jnp.where(jnp.isinf(state.threshold), 0, state.threshold)
+    return new.features.times(state.at.beta)[0] + score * spread * state.left, spread
+
+
+def _with_y(new: Rows, y: Array) -> Rows:
+    return new._replace(points=new.points._replace(y=y[None]))
+
+
+def _threshold_near(guess: Array, ranking: Ranking, needed: Array) -> Array:
+    """The deciding score, or the nearest to it within _WINDOW of the guess."""
+
+    def is_higher(trial: Array) -> Array:
+        return ranking.as_strange(trial.astype(jnp.float32)[None, None]) >= needed
+
+    found = bisect(is_higher, guess - _WINDOW, guess + _WINDOW, _HALVINGS)
+    return jnp.where(jnp.isinf(guess), guess, found)
 
 
 @program("tails", "whole")
@@ -205,31 +230,27 @@ def ends(
         among = (peers.labels == question.label) & rows.points.keep
         mine = peers._replace(strangest=peers.strangest[question.side][None])
 
-        def threshold(signed: Array, bits: int) -> Array:
-            ranking = Ranking(signed, among, mine, side[None], tails == "symmetric")
-            values = ranking.references.astype(jnp.float32)
-            return ranking.highest(values, lambda t: t, question.needed[None], bits)[0, 0].astype(
-                side.dtype
-            )
+        def ranking(signed: Array) -> Ranking:
+            single = signed.astype(jnp.float32), side.astype(jnp.float32)[None]
+            return Ranking(single[0], among, mine, single[1], tails == "symmetric")
 
-        def placed(state: _Round, scales: Scales) -> tuple[Rows, Array]:
-            """The new point at the y whose score is the threshold, and its spread."""
-            eta = equations.row_variances(new, state.at.beta, state.at.theta[:-1], scales).eta
-            spread = jnp.sqrt(WIDENING * state.at.trust * eta / state.left)
-            score = side * jnp.where(jnp.isinf(state.threshold), 0, state.threshold)
-            y = new.features.times(state.at.beta) + score * spread * state.left
-            return new._replace(points=new.points._replace(y=y)), spread[0]
-
-        each = equations.terms(new, anchor.at, anchor.scales)
-        left = 1 / (1 + new.features.quadratic(anchor.inverse) / each.tempered)[0]
-        no = jnp.array(False)
-        start = _Round(anchor.at, threshold(first_scores, 18), left, 0 * left, jnp.int32(0), no, no)
-        constants = constants_with(rows, placed(start, anchor.scales)[0])
-        scales = constants.scales
+        first = ranking(first_scores)
+        threshold = first.highest(first.references, lambda t: t, question.needed[None], 17)[0, 0]
+        tempered = equations.terms(new, anchor.at, anchor.scales).tempered
+        left = 1 / (1 + new.features.quadratic(anchor.inverse) / tempered)[0]
+        nothing_yet = 0 * left, jnp.int32(0), jnp.array(False), jnp.array(False)
+        start = _Round(anchor.at, anchor.scales, threshold.astype(left.dtype), left, *nothing_yet)
+        # The constants hardly depend on the new y, so a tangent follows them closely enough.
+        guess = _placed(new, side, start)[0]
+        tangent = jax.jvp(
+            lambda y: constants_with(rows, _with_y(new, y)), (guess,), (1 + 0 * guess,)
+        )
 
         def improve(state: _Round) -> _Round:
-            before, spread = placed(state, scales)
-            found = _sums([rows, before], state.at, scales)
+            y, spread = _placed(new, side, state)
+            constants = jax.tree.map(lambda value, slope: value + (y - guess) * slope, *tangent)
+            scales, candidate = constants.scales, _with_y(new, y)
+            found = _sums([rows, candidate], state.at, scales)
             if not whole:
                 found = total([found, _evaluate(others, anchor[:2], (state.at, scales))])
             found = equations.with_priors(found, state.at, constants)
@@ -237,26 +258,25 @@ def ends(
             at = unflatten(ravel_pytree(state.at)[0] + shift)
             inverse, full_rank = invert(found.matrix)
             signed, _ = deleted_scores(rows, at, scales, inverse)
-            left = deleted_scores(before, at, scales, inverse)[1][0]
+            threshold = _threshold_near(state.threshold, ranking(signed), question.needed)
+            left = deleted_scores(candidate, at, scales, inverse)[1][0]
             step = jnp.sqrt(dot(shift, dot(anchor.metric, shift)))
             failed = (rows.points.keep & jnp.isnan(signed)).any()
-            after = _Round(at, threshold(signed, 26), left, step, state.rounds + 1, no, failed)
+            after = _Round(at, scales, threshold, left, step, state.rounds + 1, full_rank, failed)
             # The fit follows the new point by its leverage, so the end moves that much further.
-            move = jnp.abs(placed(after, scales)[0].points.y - before.points.y)[0] / (spread * left)
+            move = jnp.abs(_placed(new, side, after)[0] - y) / (spread * left)
             calm = (step < _FIT_SETTLED) & (step < _CONTRACTION * state.step + 1e-5)
             return after._replace(settled=full_rank & calm & (move < _END_SETTLED))
 
-        end = lax.while_loop(
-            lambda state: ~state.settled & (state.rounds < _ROUNDS), improve, start
-        )
-        z = placed(end, scales)[0].points.y[0]
+        end = lax.while_loop(lambda now: ~now.settled & (now.rounds < _ROUNDS), improve, start)
+        z = _placed(new, side, end)[0]
         shift = ravel_pytree(end.at)[0] - origin
         return End(
             jnp.where(jnp.isinf(end.threshold), side * end.threshold, z),
             end.settled,
             end.threshold,
             jnp.sqrt(dot(shift, dot(anchor.metric, shift))),
-            _rescaling(anchor, scales),
+            _rescaling(anchor, end.scales),
             1 - end.left,
             end.failed,
         )
