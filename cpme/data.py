@@ -71,6 +71,9 @@ class Data:
         for name, check in FIELDS.items():
             absent = given[name] is None and name != "x"
             fields[name] = None if absent else check(given[name], fields)
+        self._keep(fields)
+
+    def _keep(self, fields: Known) -> None:
         for value in fields.values():
             for array in value if isinstance(value, tuple) else (value,):
                 if isinstance(array, np.ndarray):
@@ -95,7 +98,12 @@ class Data:
     def __getitem__(self, rows: Any) -> "Data":
         """The rows that an index, a slice, an index array or a mask selects."""
         index = np.atleast_1d(np.arange(len(self))[rows])
-        return self._with({name: _taken(value, index) for name, value in self.fields.items()})
+        if index.ndim > 1:
+            raise InputError(f"Rows are chosen by a 1-D index, not one of shape {index.shape}.")
+        taken = {name: _taken(value, index) for name, value in self.fields.items()}
+        part = object.__new__(Data)  # rows that have passed need no second check
+        part._keep(taken | {"headings": self._headings()})
+        return part
 
     def replace(self, **fields: Any) -> "Data":
         """A copy with some of the constructor's arguments changed.

@@ -18,6 +18,7 @@ from scipy import stats
 import cpme
 from cpme.conformal.quality import interval_score
 from cpme.data import Floats
+from cpme.kernels.programs import repeated
 
 CONFIDENCE, TRAINING, NEW, DRAWS = 0.9, 300, 16, 250
 LAWS = {"Gaussian": stats.norm(), "t": stats.t(4, scale=0.5**0.5), "skewed": stats.expon(-1)}
@@ -70,7 +71,8 @@ def run(scenarios: list[Scenario], replicates: int, seed: int) -> pd.DataFrame:
     rows = []
     for scenario in scenarios:
         rng = np.random.default_rng([seed, SCENARIOS.index(scenario)])
-        found = pd.DataFrame([replicate(scenario, rng) for _ in range(replicates)])
+        with repeated():
+            found = pd.DataFrame([replicate(scenario, rng) for _ in range(replicates)])
         mean = found.mean()
         rows.append(
             scenario._asdict()
@@ -87,7 +89,7 @@ def run(scenarios: list[Scenario], replicates: int, seed: int) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--replicates", type=int, default=100, help="training sets per scenario")
+    parser.add_argument("--replicates", type=int, default=40, help="training sets per scenario")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     table = run(SCENARIOS, arguments.replicates, arguments.seed)

@@ -40,7 +40,8 @@ _OF_THE_STAND_IN = Note.NO_Y_BAR | Note.SEVERAL_PIECES | Note.EMPTY
 
 
 class VarianceParts(NamedTuple):
-    """The variance of each point's residual is scatter^2 * shape + of_bars + of_mean."""
+    """The variance of each point's residual is scatter^2 * shape + of_bars + of_mean, where
+    `shape` is the fit's intrinsic variance and `scatter` an unknown factor."""
 
     shape: Floats
     of_bars: Floats
@@ -73,15 +74,17 @@ def true_sets(
     for reading in exchange.readings(train, stand_in, model.scorer) if m else []:
         rows, (known, asked) = reading.rows, _with_y_bars(reading, train, stand_in)
         fitted = fit(sets.model, known, device=options.device)
-        scatter, chance = _posterior(fitted, known, asked, options, [hidden[i] for i in rows])
-        observed = _parts(fitted, asked, known)
-        true = _parts(fitted, asked.replace(y_err=None, corr=None), known)
+        trust, gone = _trust(fitted, known), [hidden[i] for i in rows]
+        scatter, chance = _posterior(fitted, trust, known, asked, options, gone)
+        noise_free = asked.replace(y_err=None, corr=None)
+        true = _parts(fitted, noise_free, trust)
+        of_y_bar = (_variance(fitted, asked) - _variance(fitted, noise_free)) / trust
         variance = scatter**2 * true.shape[:, None] + (true.of_bars + true.of_mean)[:, None]
         expected = (chance * variance).sum(axis=1)
-        share[rows] = expected / (expected + np.maximum(observed.of_bars - true.of_bars, 0))
+        share[rows] = expected / (expected + np.maximum(of_y_bar, 0))
         gaussian[rows] = np.transpose([_mixture_bound(variance, chance, rate) for rate in rates])
         undetermined[rows] = _is_undetermined(scatter, chance)
-        sees_all = np.array([not len(hidden[i]) for i in rows])
+        sees_all = np.array([not len(some) for some in gone])
         centre[rows[sees_all]] = fitted.mean(asked.headed_x)[sees_all]
 
     ends = []
@@ -136,15 +139,28 @@ def _with_y_bars(reading: exchange.Reading, train: Data, stand_in: Data) -> tupl
     return reading.train.replace(y_err=train.y_err), reading.new.replace(y_err=bars)
 
 
-def _parts(fitted: Fit, points: Data, train: Data) -> VarianceParts:
-    """Take the fit's variance apart, undoing the factor by which it scales every error bar."""
-    exact = points.replace(y=None, x_err=None, y_err=None, corr=None)
-    intrinsic, without_bars = fitted.scatter(points.headed_x) ** 2, fitted.spread(exact) ** 2
-    huge = 1e3 * np.sqrt(without_bars)
-    trust = (fitted.spread(exact.replace(y_err=huge)) ** 2 - without_bars) / huge**2
-    typical = np.exp(2 * np.log(fitted.scatter(train.headed_x)).mean())
-    of_bars = np.maximum(fitted.spread(points) ** 2 - without_bars, 0) / trust
-    return VarianceParts(intrinsic / typical, of_bars, np.maximum(without_bars - intrinsic, 0))
+def _parts(fitted: Fit, points: Data, trust: float) -> VarianceParts:
+    """Take the fit's variance apart, undoing the factor `trust` by which it scales every bar."""
+    intrinsic, without_bars = (
+        fitted.scatter(points.headed_x) ** 2,
+        _variance(fitted, _exact(points)),
+    )
+    of_bars = np.maximum(_variance(fitted, points) - without_bars, 0) / trust
+    return VarianceParts(intrinsic, of_bars, np.maximum(without_bars - intrinsic, 0))
+
+
+def _variance(fitted: Fit, points: Data) -> Floats:
+    return fitted.spread(points) ** 2
+
+
+def _exact(points: Data) -> Data:
+    return points.replace(y=None, x_err=None, y_err=None, corr=None)
+
+
+def _trust(fitted: Fit, train: Data) -> float:
+    """The fit's factor on the quoted variances, from the spread of a point whose bar is huge."""
+    huge = 1e6 * (np.ptp(train.y) or 1)  # type: ignore[arg-type]
+    return _variance(fitted, _exact(train[0]).replace(y_err=huge)).item() / huge**2
 
 
 def _peers(fitted: Fit, train: Data, new: Data, options: Options) -> list[tuple[Index, Index]]:
@@ -161,20 +177,20 @@ def _peers(fitted: Fit, train: Data, new: Data, options: Options) -> list[tuple[
 
 
 def _posterior(
-    fitted: Fit, train: Data, new: Data, options: Options, hidden: list[Index]
+    fitted: Fit, trust: float, train: Data, new: Data, options: Options, hidden: list[Index]
 ) -> tuple[Floats, Floats]:
-    """(new points, grid): values of the typical scatter, and their chances under a flat prior."""
+    """(new points, grid): factors on the fit's scatter, and their chances under a flat prior."""
     assert train.y is not None
-    parts, residual = _parts(fitted, train, train), train.y - fitted.mean(train.headed_x)
+    parts, residual = _parts(fitted, train, trust), train.y - fitted.mean(train.headed_x)
     # A residual is smaller than its row's error by the row's leverage h.
-    leverage = parts.of_mean / np.maximum(fitted.spread(train) ** 2 - parts.of_mean, 1e-300)
+    leverage = parts.of_mean / (parts.shape + trust * parts.of_bars)
     residual = residual / np.sqrt(1 - np.minimum(leverage, 0.9))
     limit = np.zeros(len(train)) if train.limit is None else train.limit
     # Detections without a bar are left out, so limits without one must be thinned as much.
     has = _has_y_bar(train)
     informs = np.where(has, 1.0, (limit != 0) * has[limit == 0].mean())
     weight = np.ones(len(train)) if train.weight is None else train.weight
-    largest = 10 * (np.abs(residual).max() + np.sqrt(parts.of_bars.max())) or 1.0
+    largest = 10 * ((np.abs(residual) + parts.of_bars**0.5) / parts.shape**0.5).max() or 1.0
 
     def log_likelihood(scatter: Floats, rows: Index) -> Floats:
         sd = np.sqrt(scatter**2 * parts.shape[rows, None] + parts.of_bars[rows, None])
