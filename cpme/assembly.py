@@ -15,6 +15,7 @@ from cpme.kernels.design import Design, Roles
 from cpme.kernels.ridge import Ridge
 from cpme.kernels.terms import Gapped
 from cpme.model import Model, bases_for, ridges_for, takes_ridge
+from cpme.wording import either, spell
 
 # The least ridge on what the fitted rows may say nothing of: a level, a gap, the stretch beyond a
 # node. It keeps the fit defined, with a huge variance there, and moves it by a millionth elsewhere.
@@ -207,16 +208,15 @@ def undetermined(model: Model, x: Floats, parameters: int) -> str:
     """Why the training points cannot determine the model, and the cure."""
     start = f"The training points cannot determine the model's {parameters} parameters: "
     ridged = all(ridges_for(model, x.shape[1]))
-    ridge = "" if ridged or not takes_ridge(model) else " A ridge may also do: Model(..., ridge=1)."
+    ridge = "" if ridged or not takes_ridge(model) else f" A ridge may also do: {spell(ridge=1)}."
     if len(x) < parameters and not ridged:
         cure = "Add points, or use fewer knots or a lower degree."
         return start + f"there are only {len(x)}. {cure}{ridge}"
     for j, basis in enumerate(bases_for(model, x.shape[1])):
         if np.nanmin(x[:, j]) == np.nanmax(x[:, j]) and not isinstance(plain(basis), Categorical):
             which = "x" if x.shape[1] == 1 else f"column {j} of x"
-            return start + (
-                f"{which} is the same in every row. Leave it out, or use Spline(degree=0)."
-            )
+            constant = either("Spline(degree=0)", "--degree 0")
+            return start + f"{which} is the same in every row. Leave it out, or use {constant}."
     products = " A product needs points at each of its nodes; use fewer." * bool(model.products)
     return start + (
         f"at their {len(np.unique(x, axis=0))} distinct x, one feature is a combination of the "

@@ -13,7 +13,7 @@ from cpme.errors import InputError, one_of, whole_number
 from cpme.kernels.records import Settings
 from cpme.names import SCORES, score_object
 from cpme.scores import Score
-from cpme.wording import spell
+from cpme.wording import either, spell
 
 
 @dataclass(frozen=True, repr=False)
@@ -122,8 +122,10 @@ def takes_ridge(model: Model) -> bool:
 def _require_a_score_for(model: Model) -> None:
     penalised = {
         "a ridge": np.any(model.ridge) or any(product.ridge for product in model.products),
-        "Categorical": any(isinstance(plain(basis), Categorical) for basis in model.bases),
-        "WithGaps": any(isinstance(basis, WithGaps) for basis in model.bases),
+        either("Categorical", "--categorical"): any(
+            isinstance(plain(basis), Categorical) for basis in model.bases
+        ),
+        either("WithGaps", "--gaps"): any(isinstance(basis, WithGaps) for basis in model.bases),
     }
     refused = ["products"] if model.products and not model.scorer.takes_products else []
     refused += [name for name, used in penalised.items() if used and not takes_ridge(model)]

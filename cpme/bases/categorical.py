@@ -53,9 +53,9 @@ class Categorical:
         found = np.unique(x).tolist()
         if len(found) > caps.CAPS["features"].most:
             raise InputError(
-                f"A Categorical covariate has {len(found):,} levels, but a model can have at most "
+                f"A categorical covariate has {len(found):,} levels, but a model can have at most "
                 f"{caps.CAPS['features'].most} coefficients. Merge levels, or if it is a measured "
-                "quantity, give it a Spline."
+                "quantity, fit it as one."
             )
         levels = tuple(found if labels is None else (labels[int(code)] for code in found))
         # One more level stands for any that the training points lack; `beta` leaves it out.

@@ -62,7 +62,7 @@ class Product:
             return by
         if by.levels is not None:
             raise InputError(
-                f"Column {self.by} is Categorical, so a product cannot have nodes along it. Leave "
+                f"Column {self.by} is categorical, so a product cannot have nodes along it. Leave "
                 "them out, and each level gets its own coefficients."
             )
         hats = Hats((np.array(self.nodes) - by.centre) / by.scale)

@@ -11,6 +11,7 @@ from cpme.bases.axis import Axis, centre_and_scale, checked_bounds, checked_degr
 from cpme.data import Floats
 from cpme.errors import InputError
 from cpme.kernels.terms import Piecewise
+from cpme.wording import spell
 
 Knots = Sequence[float] | Literal["auto"]
 
@@ -20,7 +21,9 @@ def _check(spline: "Spline | BSpline") -> None:
     if not (isinstance(spline.knots, str) and spline.knots == "auto"):
         object.__setattr__(spline, "knots", checked_knots(spline.knots))
     elif not spline.degree:
-        raise InputError('knots="auto" needs a degree of 1 or more. Raise it, or list the knots.')
+        raise InputError(
+            f"{spell(knots='auto')} needs a degree of 1 or more. Raise it, or list the knots."
+        )
 
 
 @dataclass(frozen=True)
