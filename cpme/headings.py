@@ -11,8 +11,8 @@ from cpme.errors import InputError
 
 # What is left of the name of an error's column without the name of its value.
 _OF_AN_ERROR = re.compile(
-    r"([\W_\d]|e|d|s|u|err(or)?s?|sig(ma)?|sd|std|unc|lo(w(er)?)?|hi(gh)?|up(per)?|corr|rho)*",
-    re.IGNORECASE,
+    r"([\W_\d]|e|d|s|u|err(or)?|sig(ma)?|std(ev)?|unc(ertainty)?"
+    r"|lo(w(er)?)?|hi(gh)?|up(per)?|corr|rho)*"
 )
 
 
@@ -71,10 +71,11 @@ def order_of_errors(have: Sequence[str], wanted: Sequence[str], name: str) -> li
     owners = [_owner(column, wanted) for column in have]
     if all(owners.count(column) == 1 for column in wanted):
         return [owners.index(column) for column in wanted]
-    if len(have) == len(wanted) and all(
-        o in (None, w) for o, w in zip(owners, wanted, strict=True)
-    ):
-        return in_place
+    if len(have) == len(wanted):
+        if (order := _by_pattern(have, wanted)) is not None:
+            return order
+        if all(owner in (None, column) for owner, column in zip(owners, wanted, strict=True)):
+            return in_place
     raise InputError(
         f"{name} has the columns {_listed(have)}, which do not match those of x, "
         f"{_listed(wanted)}. Give it one column for each, named as in x (0 for an exact one), or "
@@ -82,13 +83,29 @@ def order_of_errors(have: Sequence[str], wanted: Sequence[str], name: str) -> li
     )
 
 
+def _affixes(column: str, name: str) -> list[tuple[str, str]]:
+    """What comes before and after each place where `name` is part of `column`, in any case."""
+    column, name = column.lower(), name.lower()
+    places = (found.start() for found in re.finditer(f"(?={re.escape(name)})", column))
+    return [(column[:place], column[place + len(name) :]) for place in places]
+
+
 def _owner(column: str, names: Sequence[str]) -> str | None:
     """The covariate whose errors a column of this name holds."""
-    for name in sorted(names, key=len, reverse=True):
-        for found in re.finditer(f"(?={re.escape(name)})", column):
-            rest = column[: found.start()] + "_" + column[found.start() + len(name) :]
-            if len(rest) <= 16 and _OF_AN_ERROR.fullmatch(rest):
-                return name
+    for name in sorted(names, key=lambda name: (name in column, len(name)), reverse=True):
+        rests = ("_".join(affixes) for affixes in _affixes(column, name))
+        if any(len(rest) <= 20 and _OF_AN_ERROR.fullmatch(rest) for rest in rests):
+            return name
+    return None
+
+
+def _by_pattern(have: Sequence[str], wanted: Sequence[str]) -> list[int] | None:
+    """The order of columns that are each a covariate's name between the same two affixes."""
+    lowered = [column.lower() for column in have]
+    for before, after in (pair for column in have for pair in _affixes(column, wanted[0])):
+        expected = [before + name.lower() + after for name in wanted]
+        if len(set(lowered) & set(expected)) == len(wanted):
+            return [lowered.index(column) for column in expected]
     return None
 
 

@@ -19,6 +19,8 @@ from cpme.errors import InputError
 from cpme.unit_names import EPOCHS, FRACTIONS, LOGARITHMS, Size, plain_text, size_of
 
 DIMENSIONLESS = "dimensionless"
+# In a table "MJ" is the mass of Jupiter, but astropy's own MJ is the megajoule.
+_OTHERWISE_IN_ASTROPY = re.compile(r"\b([MmRr]J|M_e|[Yyh]R|Pct)(?![A-Za-z_])")
 _LN10 = math.log(10)
 
 
@@ -50,6 +52,8 @@ def spelled(unit: Any) -> str | None:
     text = str(unit).strip()
     if not isinstance(unit, str) and not text:
         return DIMENSIONLESS
+    if hasattr(unit, "decompose") and _OTHERWISE_IN_ASTROPY.search(text):
+        return str(unit.decompose())
     return None if text.strip("-–— ").lower() in {"", "none", "unitless", "n/a"} else text  # noqa: RUF001
 
 

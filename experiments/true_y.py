@@ -26,16 +26,16 @@ RATIOS = (1, 2, 3, 5, 7)
 _RMS_OF_A_DECADE = (99 / (2 * np.log(10))) ** 0.5  # of 10^u, u uniform on [0, 1]
 
 
-class Scenario(NamedTuple):
+class Noise(NamedTuple):
     law: str
     bars: str  # "equal", or "varied" over a factor of ten
     ratio: float  # the root mean square of the bars, over the scatter
 
 
-SCENARIOS = [Scenario(*each) for each in product(LAWS, ("equal", "varied"), RATIOS)]
+SCENARIOS = [Noise(*each) for each in product(LAWS, ("equal", "varied"), RATIOS)]
 
 
-def draw(scenario: Scenario, n: int, rng: np.random.Generator) -> tuple[cpme.Data, Floats]:
+def draw(scenario: Noise, n: int, rng: np.random.Generator) -> tuple[cpme.Data, Floats]:
     """Observations, and the mean at each."""
     x, bars = rng.uniform(0, 10, n), np.full(n, float(scenario.ratio))
     if scenario.bars == "varied":
@@ -45,7 +45,7 @@ def draw(scenario: Scenario, n: int, rng: np.random.Generator) -> tuple[cpme.Dat
     return cpme.Data(x, y, y_err=bars), mean
 
 
-def replicate(scenario: Scenario, rng: np.random.Generator) -> dict[str, float]:
+def replicate(scenario: Noise, rng: np.random.Generator) -> dict[str, float]:
     """Means over the new points of one training set, each with many draws of its true y."""
     (train, _), (new, mean) = draw(scenario, TRAINING, rng), draw(scenario, NEW, rng)
     law = LAWS[scenario.law]
@@ -66,7 +66,7 @@ def replicate(scenario: Scenario, rng: np.random.Generator) -> dict[str, float]:
     }
 
 
-def run(scenarios: list[Scenario], replicates: int, seed: int) -> pd.DataFrame:
+def run(scenarios: list[Noise], replicates: int, seed: int) -> pd.DataFrame:
     """For each scenario the coverage, and interval scores over that of the observed-y set."""
     rows = []
     for scenario in scenarios:

@@ -1,4 +1,4 @@
-"""Input as astronomers hold it. Nothing here predicts: see test_door.py for that."""
+"""Input as astronomers hold it."""
 
 import datetime
 import pickle
@@ -82,6 +82,17 @@ def test_new_points_are_put_in_the_training_units():
     assert_array_equal(new.like(train).x, new.x)
 
 
+def test_sets_and_p_values_do_not_depend_on_the_units_of_the_new_points():
+    x = np.arange(19.0)
+    train, model = Data(x * u.R_earth, (x + np.sin(7 * x)) * u.km, y_err=100 * u.m), cpme.Model()
+    plain, other = Data([9.5], y_err=0.1), Data(([9.5] * u.R_earth).to(u.R_jup), y_err=1e4 * u.cm)
+    expected, sets = (cpme.predict(model, train, new, 0.9) for new in (plain, other))
+    assert_allclose([sets.lower, sets.upper], [expected.lower, expected.upper], rtol=1e-6)
+    assert sets.contains([9500] * u.m)
+    p = cpme.p_values(model, train, other, [9000, 10_000] * u.m)
+    assert_allclose(p, cpme.p_values(model, train, plain, [9, 10]))
+
+
 def test_plain_numbers_are_in_the_training_unit_but_their_errors_keep_their_own():
     new = Data([3], x_err=100 * u.m).like(Data([1, 2] * u.km))
     assert_allclose([new.x, new.x_err[0]], [[3], [0.1]])
@@ -134,6 +145,8 @@ def test_named_columns_are_matched_by_name(container):
     [
         pd.DataFrame({"radius": [2, 2], "mass": [1, 1]}),
         pd.DataFrame({"radius_err": [2, 2], "e_mass": [1, 1]}),
+        pd.DataFrame({"Radius_uncertainty": [2, 2], "e_MASS": [1, 1]}),
+        pd.DataFrame({"noise in radius": [2, 2], "noise in mass": [1, 1]}),
         pd.DataFrame({"first": [1, 1], "second": [2, 2]}),
         pd.Series({"radius": 2, "mass": 1}),
         {"radius": 2, "mass": [1, 1]},

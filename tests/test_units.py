@@ -55,6 +55,7 @@ def test_astropy_is_not_imported_for_a_common_unit():
         (u.dex(u.cm / u.s**2), u.dex(u.m / u.s**2)),
         (u.ABmag, u.mJy),
         (u.bar, u.Pa),
+        (u.MJ, u.mJ),
         (u.J / u.yr, u.erg / u.s),
         (u.percent, u.one),
     ],

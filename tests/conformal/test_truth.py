@@ -123,6 +123,6 @@ def test_a_hidden_row_has_little_say():
 
 @pytest.mark.exhaustive
 def test_the_experiment_covers_when_the_bars_dominate():
-    found = true_y.run([true_y.Scenario("skewed", "varied", 3)], replicates=40, seed=1).iloc[0]
+    found = true_y.run([true_y.Noise("skewed", "varied", 3)], replicates=40, seed=1).iloc[0]
     assert found["coverage"] > 0.86
     assert found["score ratio"] < 0.7
