@@ -12,11 +12,13 @@ from scipy.stats import binomtest
 
 import cpme
 from cpme.cli.drivers import add_run_options, exit_status, finish, launch
-from cpme.cli.messages import say
+from cpme.cli.messages import count, say
 from cpme.cli.output import readable, write_table
 from cpme.errors import whole_number
-from cpme.studies import PValues, Results, Sets, Simulator, Study, grid
+from cpme.studies import PValues, Results, Sets, Simulator, Study, grid, load
+from cpme.studies.store import Store
 from experiments import simulation_figures
+from experiments.simulation_processes import side_by_side
 
 LEVELS = tuple(k / 20 for k in range(1, 20))
 CONFIDENCE = 0.9
@@ -86,10 +88,21 @@ def set_table(results: Results) -> pd.DataFrame:
     return sets.assign(score_ratio=sets["interval_score"] / baseline)
 
 
+def results_of(study: Study, options: argparse.Namespace) -> Results | None:
+    """Compute what the folder lacks: in two processes, unless the flags say where."""
+    if not (options.shard or options.scheduler or options.device or options.collect):
+        apart = [i for i, measure in enumerate(study.measures) if measure.name == "paper"]
+        if computed := side_by_side(study, options.out, apart):
+            say(f"Computed {count(computed, 'chunk')} in two processes.")
+            if not Store.open(options.out).missing():
+                return load(options.out)
+    return finish(study, options)
+
+
 def report(options: argparse.Namespace) -> None:
     """Run the study and, once it is whole, write its tables and figures."""
     study, out, figures = paper_study(options), options.out, options.figures or options.out
-    results = finish(study, options)
+    results = results_of(study, options)
     if results is None:
         return
     coverage = results.coverage().rename(columns={"measure": "score"})

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from matplotlib.image import imread
 
-from experiments import simulation, simulation_figures
+from experiments import simulation, simulation_figures, simulation_processes
 
 SMALL = ["--replicates", "2", "--set-replicates", "2", "--paper-set-replicates", "0"]
 
@@ -83,3 +83,13 @@ def test_region_gaps_count_a_replicate_as_one_unit():
     points |= {"replicate": [0, 0, 1, 1], "p": [0.9, 0.9, 0.1, 0.1]}
     gaps = simulation.region_gaps(pd.DataFrame(points)).query("nominal == 0.75")
     np.testing.assert_allclose(gaps[["gap", "se"]], [[-0.25, 0.5 / np.sqrt(2)], [0.25, 0]])
+
+
+@pytest.mark.exhaustive
+def test_two_processes_give_the_same_tables(finished, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(simulation_processes, "FEWEST_REPLICATES", 1)
+    monkeypatch.setattr(simulation_figures, "save", lambda figure, path: None)
+    assert simulation.main(["--out", str(tmp_path), *SMALL]) == 0
+    assert "Computed 30 chunks in two processes" in capsys.readouterr().err
+    for name in ("coverage.csv", "sets.csv"):
+        assert (tmp_path / name).read_text() == (finished[0] / name).read_text()

@@ -12,7 +12,8 @@ from cpme.frame import Frame
 from cpme.kernels import latent, newton, paper
 from cpme.kernels.compaction import where_needed
 from cpme.kernels.design import Custom, Piecewise
-from tests.samples import PLANET_SPLINE, planets
+from cpme.testing import check_validity
+from tests.samples import PLANET_SPLINE, planets, sample
 
 CASES = 1500
 KNOTS = np.array([-0.5, 0.1, 0.6])
@@ -184,3 +185,19 @@ def test_where_needed_under_nested_vmaps(share):
     expected = np.where(needed[..., None], rows[:, None] * columns[:, None] + 2, -rows[:, None])
     assert_allclose(found, expected)
     assert_allclose(one(needed[0, 0], rows[0], columns[0]), expected[0, 0])
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("precision", ["float64", "float32"])
+@pytest.mark.parametrize(
+    "basis",
+    [
+        cpme.Spline([5], degree=3),
+        cpme.Basis(lambda x: jnp.array([x, jnp.sin(3 * x), jnp.abs(x - 7)]), [7]),
+    ],
+)
+def test_the_exact_test(basis, precision):
+    data = sample(0, 24)
+    far = data.replace(y=data.y + 1e3 * (np.arange(len(data)) == 0))
+    for points in (data, far):
+        check_validity(cpme.Model(basis, "paper"), points, precision=precision)
