@@ -108,6 +108,8 @@ def test_agrees_with_the_full_search_and_a_grid(name):
         return
 
     on_grid, x, q = np.asarray(design.unmixed(GRID[:, None])), points.x[:, 0], points.q[:, 0]
+    if name == "wiggle":  # farther, the search has fewer than eight cells to a period
+        resolved &= searched * q < 1
     for i in np.flatnonzero(resolved & (q > 0))[::3]:
         residual = points.y[i] - on_grid @ beta[i] - points.tilt[i, 0] * (x[i] - GRID)
         best = np.nanmin(residual**2 / points.w[i] + (x[i] - GRID) ** 2 / q[i])
