@@ -77,8 +77,8 @@ def _draw_new(ax: Axes, at: np.ndarray, results: TableSets, flags: Flags, banded
     if flags.options.target == "true":  # an observed y outside such a set is no miss
         kinds = [(~np.isnan(covered), "D", GREEN, size, "new, as observed")]
     kinds += [
-        (limit > 0, r"$\downarrow$", GREEN, 2.5 * size, "new, an upper limit"),
-        (limit < 0, r"$\uparrow$", GREEN, 2.5 * size, "new, a lower limit"),
+        (limit > 0, r"$\downarrow$", "black", 2.5 * size, "new, an upper limit"),
+        (limit < 0, r"$\uparrow$", "black", 2.5 * size, "new, a lower limit"),
     ]
     for which, marker, color, points, label in kinds:
         if which.any():
