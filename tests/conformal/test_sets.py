@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -104,10 +105,7 @@ def test_several_confidences_add_a_last_axis():
 
 def test_pieces_holes_and_empty_sets_are_reported_as_they_are():
     pieces = np.array([[-np.inf, 0], [1, 2], [0, 1]])
-    notes = np.full(3, "", object)
-    sets = cpme.PredictionSets(
-        np.zeros(3), notes, np.zeros(3), 0.9, POOLED, np.array([0, 0, 2]), pieces
-    )
+    sets = replace(cpme.predict(POOLED, TRAIN, NEW[:3], 0.9), _owner=np.r_[0, 0, 2], _ends=pieces)
     assert [len(piece) for piece in sets.pieces] == [2, 0, 1]
     assert_allclose(np.c_[sets.lower, sets.upper], [[-np.inf, 2], [np.nan, np.nan], [0, 1]])
     assert sets.contains(0.5).tolist() == [False, False, True]
@@ -116,6 +114,14 @@ def test_pieces_holes_and_empty_sets_are_reported_as_they_are():
     assert pickle.loads(pickle.dumps(sets)).upper[0] == 2
     with pytest.raises(ValueError, match="increasing"):
         sets.transform(np.negative)
+
+
+@pytest.mark.parametrize("tails", ["upper", "lower"])
+def test_a_one_sided_set_gets_the_quantile_score(tails):
+    sets = cpme.predict(POOLED, TRAIN, NEW, 0.9, tails=tails)
+    inward = -1 if tails == "upper" else 1
+    assert_allclose(sets.interval_score(getattr(sets, tails) + 2 * inward), 2)
+    assert_allclose(sets.interval_score(getattr(sets, tails) - 2 * inward), -2 + 2 / 0.1)
 
 
 def test_the_papers_sets_are_unbounded_and_say_so():
@@ -170,8 +176,9 @@ def test_leverage_is_close_to_refit():
     assert np.abs(fast - slow).max() <= 0.031
 
 
-def test_float32_moves_the_planets_ends_little(data_dir):
-    train, test = planets(data_dir, "train"), planets(data_dir, "test")
+@pytest.mark.parametrize("step", [20, pytest.param(1, marks=pytest.mark.exhaustive)])
+def test_float32_moves_the_planets_ends_little(data_dir, step):
+    train, test = planets(data_dir, "train"), planets(data_dir, "test")[::step]
     double = cpme.predict(cpme.Model(PLANET_SPLINE), train, test)
     single = cpme.predict(cpme.Model(PLANET_SPLINE), train, test, precision="float32")
     assert np.abs(ends(single) - ends(double)).max() < 0.01

@@ -86,3 +86,8 @@ class Refit(Full):
         if self.in_turn:
             return min(max(_ELEMENTS_IN_TURN // rows**2, 1), _MOST_IN_TURN)
         return max(1, self.fits // rows)
+
+    def run(self, batch: Callable[[Index], Any], lanes: int, progress: Progress | None) -> Any:
+        # Padding would multiply the work of a few p-values. A search comes back for more.
+        few = self.in_turn and lanes < self.width and not self.levels.rates
+        return self.executor.run(batch, lanes, 1 if few else self.width, progress)
