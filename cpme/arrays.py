@@ -106,7 +106,7 @@ def converted_errors(
             raise
         except ValueError:
             raise InputError(
-                f"{name} has shape {result.shape}, but its values have shape {np.shape(values)}."
+                f"{name} has shape {result.shape}, but its values have {np.asarray(values).shape}."
             ) from None
         result = np.where(here, changed, result)
     return result
@@ -127,8 +127,8 @@ def columns_of(table: Any) -> dict[str, Any] | None:
         return {name: table.iloc[:, j] for j, name in enumerate(names)}
     if hasattr(table, "colnames"):  # astropy
         return {name: table[name] for name in table.colnames}
-    names = getattr(table, "column_names", None) or getattr(table, "columns", None)  # Arrow, Polars
-    return {str(name): table[name] for name in names} if isinstance(names, list) else None
+    listed = getattr(table, "column_names", getattr(table, "columns", None))  # Arrow, Polars
+    return {str(name): table[name] for name in listed} if isinstance(listed, list) else None
 
 
 def read(values: Any, name: str, labels: bool = False) -> Cells:
@@ -255,7 +255,7 @@ def _numbers(values: Any) -> Cells:
     values = getattr(values, "unmasked", values)
     if hasattr(values, "jd1"):  # astropy's Time and TimeDelta
         dated = hasattr(values, "mjd")
-        unit = "d since MJD 0" if dated else "d"
+        unit: str | None = "d since MJD 0" if dated else "d"
         array = np.array(values.mjd if dated else values.jd)
     else:
         unit = units.spelled(getattr(values, "unit", getattr(values, "units", None)))

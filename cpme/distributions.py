@@ -65,7 +65,7 @@ class Distribution:
         return self._median.notes
 
     def _bounds(self, tails: str, confidence: Floats) -> Floats:
-        keywords = self._keywords | {"tails": tails}
+        keywords: dict[str, Any] = self._keywords | {"tails": tails}
         return getattr(predict(self._model, self._train, self._new, confidence, **keywords), tails)
 
     def quantile(self, q: ArrayLike) -> Floats:
@@ -115,7 +115,7 @@ class Distribution:
     def sample(self, size: int, seed: int = 0) -> Floats:
         """Independent draws for each point; the same for the same seed.
 
-        They follow 21 or so of the quantiles, and beyond the outermost an exponential tail.
+        They follow up to 23 of the quantiles, and beyond the outermost an exponential tail.
         """
         self._require_one_distribution()
         caps.check("samples", len(self) * whole_number("The number of samples", size, 0))
@@ -168,7 +168,7 @@ class QuantileCurve:
         values = np.maximum.accumulate(values)
         # Several levels may rest on one training score, whose own rank is nearest the outermost.
         same = np.diff(values) <= 1e-5 * np.ptp(values) / len(values)
-        keep = ~np.where(levels < 0.5, np.r_[False, same], np.r_[same, False])
+        keep = ~np.where(levels < 0.5, np.append(False, same), np.append(same, False))
         levels, values = levels[keep], values[keep]
 
         def decay(chances: Floats, outward: Floats) -> float:
@@ -214,7 +214,8 @@ def distribution(
     >>> found.quantile([0.01, 0.5]).round(), found.sample(1000).shape
     (array([[-inf,  10.]]), (1, 1000))
     """
-    keywords = Options.of(options).changed() | {"leave_out": leave_out, "progress": progress}
+    keywords = Options.of(options).changed()
+    keywords.update(leave_out=leave_out, progress=progress)
     keywords.pop("tails", None)
     median = predict(model, train, new, 0.5, **keywords, tails="upper")
     return Distribution(model, train, new.like(train), keywords, median)

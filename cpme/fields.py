@@ -60,7 +60,7 @@ def _x(values: Any, known: Known) -> Floats:
     x = _headed(cells._replace(values=x), "x", known)
     table = x[:, None] if x.ndim == 1 else x
     unusable = np.isinf(table).any(axis=1) | np.isnan(table).all(axis=1)
-    refuse_rows(unusable, "x is NaN or infinite", _REMOVE)
+    refuse_rows(np.asarray(unusable), "x is NaN or infinite", _REMOVE)
     return x
 
 

@@ -70,7 +70,8 @@ class ConformalRegressor(RegressorMixin, BaseEstimator):
             )
         self.basis = basis
         self.confidence_level = confidence_level
-        vars(self).update(_DEFAULTS | parameters)
+        for name, value in (_DEFAULTS | parameters).items():
+            setattr(self, name, value)
 
     # scikit-learn reads the parameters from the signature.
     __init__.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
@@ -198,7 +199,7 @@ def _data(X: Any, y: Any, **fields: Any) -> "cpme.Data":
     if _is_plain(X):
         X = check_array(X, ensure_all_finite="allow-nan", input_name="X")
     try:
-        cells = arrays.read(X, "X", labels=True)
+        cells: Any = arrays.read(X, "X", labels=True)
     except cpme.InputError as error:
         if isinstance(error.__context__, TypeError):  # as scikit-learn's estimators do
             check_array(X, ensure_all_finite=False, input_name="X")

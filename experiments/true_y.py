@@ -61,8 +61,8 @@ def replicate(scenario: Noise, rng: np.random.Generator) -> dict[str, float]:
     }
     return {
         "coverage": true.contains(y.T).mean(),
-        "undetermined": np.mean([cpme.Note.SCATTER_UNDETERMINED in code for code in true.codes]),
-        **{name: interval_score(*pair, y, CONFIDENCE).mean() for name, pair in ends.items()},
+        "undetermined": float(cpme.Note.SCATTER_UNDETERMINED in true.codes[0]),
+        **{name: interval_score(a, b, y, CONFIDENCE).mean() for name, (a, b) in ends.items()},
     }
 
 
