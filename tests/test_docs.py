@@ -26,8 +26,8 @@ def test_examples_run(page, tmp_path, monkeypatch):
 
 
 def test_a_new_basis_takes_at_most_ten_lines():
-    example = EXAMPLE.findall(text_of(ROOT / "docs" / "bases.md"))[0]
-    assert "cpme.Basis(" in example
+    examples = EXAMPLE.findall(text_of(ROOT / "docs" / "bases.md"))
+    example = next(block for block in examples if "cpme.Basis(" in block)
     assert len(example.splitlines()) <= 10
 
 

@@ -124,7 +124,6 @@ class Ranking:
         def enough(trial: Array) -> Array:
             def cutoff() -> Array:
                 t = _unordered(trial, values.dtype)
-                t = jnp.where(jnp.isnan(t), jnp.where(trial > 0, jnp.inf, -jnp.inf), t)
                 return cutoff_at(t.astype(self.signed.dtype)[..., None])
 
             return self._weight(keys >= trial[..., None], cutoff) >= needed
@@ -158,7 +157,9 @@ def _ordered(values: Array) -> Array:
 
 
 def _unordered(keys: Array, dtype: Any) -> Array:
-    return lax.bitcast_convert_type(_flip(keys), dtype)
+    """The inverse of `_ordered`; keys beyond those of the floats become infinite."""
+    low, high = _ordered(jnp.array([-jnp.inf, jnp.inf], dtype))
+    return lax.bitcast_convert_type(_flip(jnp.clip(keys, low, high)), dtype)
 
 
 def _highest_float(
@@ -178,5 +179,4 @@ def _highest_float(
         return jnp.where(enough(trial), trial, found)
 
     keys = lax.fori_loop(0, bits or width, decide, jnp.full(shape, jnp.iinfo(integer).min, integer))
-    found = _unordered(keys, dtype)
-    return jnp.where(jnp.isnan(found), jnp.where(keys > 0, jnp.inf, -jnp.inf), found)
+    return _unordered(keys, dtype)

@@ -21,12 +21,6 @@ def test_invert_and_its_rank_report():
         assert np.isfinite(inverse).all()
 
 
-def kth_largest(values, k, bits=None):
-    everyone = jnp.ones(values.shape[1], bool)
-    ranking = Ranking.of(jnp.asarray(values[0]), everyone, Peers(None, False), "upper")
-    return ranking.highest(jnp.asarray(values), None, k, bits)
-
-
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_a_zero_pivot_is_found_behind_a_small_one(dtype):
     tall = np.random.default_rng(0).normal(size=(500, 9, 4))
