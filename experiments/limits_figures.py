@@ -10,11 +10,11 @@ import argparse
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import cpme
 from cpme import plots
 from cpme.plots.canvas import BLUE, VERMILION, new_figure
-from cpme.tables import read_table
 from cpme.variables import Variable
 
 CONFIDENCE = 0.9
@@ -31,11 +31,11 @@ def survey() -> cpme.Data:
 
 
 def xgass(folder: Path) -> cpme.Data:
-    column = read_table(folder / "xgass.csv").numbers
-    limit = column("MHI") == 0
-    mass = np.where(limit, column("MHI_limit"), column("MHI"))
-    error = np.where(limit, np.nan, column("e_MHI"))
-    return cpme.Data(column("lgMstar"), mass, y_err=error, limit=limit).log10(x=False)
+    table = pd.read_csv(folder / "xgass.csv", na_values=".")
+    limit = table["MHI"] == 0
+    mass = np.where(limit, table["MHI_limit"], table["MHI"])
+    error = np.where(limit, np.nan, table["e_MHI"])
+    return cpme.Data(table["lgMstar"], mass, y_err=error, limit=limit).log10(x=False)
 
 
 def with_and_without(data: cpme.Data, variables: list[Variable], path: Path) -> None:

@@ -31,6 +31,7 @@ def gaps():
     model, data, knots = plain()
     x_gap, y_gap = (np.where(np.arange(25) % k == 0, np.nan, 1) for k in (5, 3))
     bars = {"x_err": data.x_err[0] * x_gap, "y_err": data.y_err[0] * y_gap}
+    model = replace(model, max_iter=2000)  # one deleted fit nears so tight a tol only slowly
     return model, data.replace(**bars, corr=np.where(np.arange(25) % 2, 0.4, np.nan)), knots
 
 

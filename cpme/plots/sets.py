@@ -15,7 +15,7 @@ from cpme.plots.canvas import BLUE, VERMILION, axes_or_new, plain_text
 _UNBOUNDED = "no bound in this direction"
 
 
-class Sets(Protocol):
+class DrawableSets(Protocol):
     """What these plots need of a `cpme.PredictionSets`."""
 
     @property
@@ -25,7 +25,12 @@ class Sets(Protocol):
 
 
 def plot_band(
-    x: ArrayLike, sets: Sets, *, ax: Axes | None = None, color: str = BLUE, label: str | None = None
+    x: ArrayLike,
+    sets: DrawableSets,
+    *,
+    ax: Axes | None = None,
+    color: str = BLUE,
+    label: str | None = None,
 ) -> Axes:
     """Draw the estimate as a line and the sets as a band, over a grid `x` of (n_new,) values.
 
@@ -56,7 +61,7 @@ def plot_band(
 
 def plot_sets(
     x: ArrayLike,
-    sets: Sets,
+    sets: DrawableSets,
     *,
     ax: Axes | None = None,
     color: str = VERMILION,
@@ -87,7 +92,7 @@ def plot_sets(
     return ax
 
 
-def _positions(x: ArrayLike, sets: Sets) -> np.ndarray:
+def _positions(x: ArrayLike, sets: DrawableSets) -> np.ndarray:
     at = np.asarray(x, dtype=float)
     if np.ndim(getattr(sets, "lower", at)) > 1:
         raise InputError("These sets have several confidences. Predict and draw one at a time.")
