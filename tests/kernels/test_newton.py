@@ -202,4 +202,4 @@ def test_the_exact_test(basis, precision):
     data = sample(0, 24)
     far = data.replace(y=data.y + 1e3 * (np.arange(len(data)) == 0))
     for points in (data, far):
-        check_validity(cpme.Model(basis, "paper"), points, precision=precision)
+        check_validity(cpme.Model(basis, "paper"), points, precision=precision, chunk_size=32)
