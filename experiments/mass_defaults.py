@@ -1,6 +1,6 @@
 """Choose the default `tails` and `by_region` of `cpme mass` on held-out planets.
 
-    python -m experiments.mass_defaults $CPME_DATA/ps_2024-11-04.csv [--balanced]
+    python -m experiments.mass_defaults data/ps_2024-11-04.csv [--balanced]
 
 The paper's 998 planets are split at random into 698 that train and 300 that are predicted as
 `cpme mass` predicts a candidate: from the radius and its error, with no mass error.

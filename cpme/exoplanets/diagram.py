@@ -103,18 +103,15 @@ def _draw_bands(result: "PlanetPredictions", ax: Axes) -> None:
     typical = float(np.median(np.hypot(*getattr(catalog, f"{given}_err")) / np.sqrt(2) / sizes))
     levels = [relation.confidence, *([_INNER] if relation.confidence > _INNER + 0.05 else [])]
     problem = relation.model(catalog, ()), relation.training(catalog, ())
-    new, x = (
-        relation.points(grid, (typical * grid, typical * grid), {}),
-        grid / getattr(units, given),
-    )
+    new = relation.points(grid, (typical * grid, typical * grid), {})
+    x = grid / getattr(units, given)
     alone = f" from the {given} alone" * bool(result._plan.covariates)
-    for depth, level in enumerate(levels, 1):
-        sets = cpme.predict(*problem, new, level, **relation.options.changed())
-        with np.errstate(over="ignore"):
-            low, high = (_inside(ax, 10.0**end / scale) for end in (sets.lower, sets.upper))
-        label = f"{100 * level:g}% band" + f"{alone}, at a {given} error of {typical:.0%}" * (
-            depth == 1
-        )
+    sets = cpme.predict(*problem, new, levels, **relation.options.changed())
+    with np.errstate(over="ignore"):
+        lows, highs = (_inside(ax, 10.0**end.T / scale) for end in (sets.lower, sets.upper))
+    for depth, (level, low, high) in enumerate(zip(levels, lows, highs, strict=True), 1):
+        label = f"{100 * level:g}% band"
+        label += f"{alone}, at a {given} error of {typical:.0%}" * (depth == 1)
         ax.fill_between(x, low, high, color=BLUE, alpha=0.14 * depth, linewidth=0, label=label)
     ax.plot(x, 10.0**sets.estimate / scale, color=BLUE, label="broken power law")
 

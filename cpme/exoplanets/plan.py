@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -24,7 +24,7 @@ Progress = Callable[[int, int], None]
 _SAME_SIZE = 1.6  # two measurements of one planet rarely differ by more than this factor
 
 
-class Intervals(NamedTuple):
+class Outcome(NamedTuple):
     """Estimates and ends in Earth units, NaN for a target that has none."""
 
     estimate: np.ndarray
@@ -56,6 +56,12 @@ class Plan:
         relation.check_catalog(catalog)
         matches = find_matches(targets._identities, catalog._identities)
         _warn_of_other_units(targets, catalog, matches)
+        sizes, problems = getattr(catalog, relation.given), targets.problems.copy()
+        for i, own in enumerate(matches):
+            if own and (reason := relation.why_too_few(np.delete(sizes, own), catalog.source)):
+                reason = f"cannot be predicted without its own catalogue row: {reason}"
+                problems[i] = problems[i] or reason
+        targets = replace(targets, problems=problems)
         covariates: dict[str, np.ndarray] = {}
         lacking = []
         for name in () if alone else EFFECTS[relation.given]:
@@ -83,7 +89,7 @@ class Plan:
             models[rows] = "+".join([self.relation.given, *used])
         return models
 
-    def intervals(self, progress: Progress | None = None) -> Intervals:
+    def intervals(self, progress: Progress | None = None) -> Outcome:
         """One call of `cpme.predict` for each model that is in use."""
         ends = np.full((3, len(self.targets)), np.nan)
         notes = self.targets.problems.copy()
@@ -102,7 +108,7 @@ class Plan:
             report(1, 1)
             done += len(rows)
         with np.errstate(over="ignore"):
-            return Intervals(*10.0**ends, joined(notes, self._cautions(), self.targets.remarks))
+            return Outcome(*10.0**ends, joined(notes, self._cautions(), self.targets.remarks))
 
     def draws(self, count: int, seed: int) -> np.ndarray:
         """(targets, count) values from the predictive distributions, in Earth units."""
@@ -149,7 +155,7 @@ class Plan:
         for i in np.flatnonzero(self.in_catalog):
             own = list(self.matches[i])
             rest = np.delete(sizes, own)
-            low[i], high[i] = rest.min(initial=np.inf), rest.max(initial=0)
+            low[i], high[i] = rest.min(), rest.max()
             without[i] = f"trained without catalogue {name_rows(catalog.names[own], 'planet')}"
         error = np.hypot(*targets.error) / np.sqrt(2)
         beyond = "the trained range: an extrapolation, with no guarantee"

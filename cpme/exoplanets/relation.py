@@ -98,21 +98,25 @@ class Relation(NamedTuple):
                 "An upper limit on a mass cannot train a prediction from the mass. Load the "
                 "catalogue without non_detections."
             )
+        if reason := self.why_too_few(getattr(catalog, self.given), catalog.source):
+            raise InputError(reason)
+
+    def why_too_few(self, sizes: np.ndarray, source: str) -> str:
+        """Why planets of these radii or masses cannot determine the power laws, or ""."""
         needed = len(self.knots) + 3
-        if len(catalog) < needed:
-            raise InputError(
-                f"Only {len(catalog)} planets in {catalog.source} pass the cuts, and a power law "
-                f"with {len(self.knots)} knots needs at least {needed}. Use a larger catalogue."
+        if len(sizes) < needed:
+            return (
+                f"Only {len(sizes)} planets in {source} pass the cuts, and a power law with "
+                f"{len(self.knots)} knots needs at least {needed}. Use a larger catalogue."
             )
-        sizes = getattr(catalog, self.given)
         low, high = sizes.min(), sizes.max()
         if outside := [f"{knot:g}" for knot in self.knots if not low < knot < high]:
-            raise InputError(
-                f"The planets in {catalog.source} span {low:.3g} to {high:.3g} "
-                f"{EARTH.words(self.given)}, so none lies beyond the knot at "
-                f"{' or '.join(outside)}. Give {spell('knots')} inside that range, or a wider "
-                "catalogue."
+            return (
+                f"The planets in {source} span {low:.3g} to {high:.3g} {EARTH.words(self.given)}, "
+                f"so none lies beyond the knot at {' or '.join(outside)}. Give {spell('knots')} "
+                "inside that range, or a wider catalogue."
             )
+        return ""
 
     def model(self, catalog: Catalog, covariates: Sequence[str]) -> "Model":
         """The model whose first x is the given quantity, and whose others are these covariates."""

@@ -11,7 +11,7 @@ from cpme import caps
 from cpme.errors import InputError, whole_number
 from cpme.exoplanets.catalog import Catalog
 from cpme.exoplanets.physics import Units, density, semi_amplitude
-from cpme.exoplanets.plan import Intervals, Plan, joined
+from cpme.exoplanets.plan import Outcome, Plan, joined
 from cpme.wording import spell
 
 if TYPE_CHECKING:
@@ -138,7 +138,7 @@ class MassPredictions(PlanetPredictions):
     k_upper: np.ndarray | None
 
     @classmethod
-    def of(cls, plan: Plan, found: Intervals, units: Units) -> "MassPredictions":
+    def of(cls, plan: Plan, found: Outcome, units: Units) -> "MassPredictions":
         targets, masses = plan.targets, np.array(found[:3])
         k: Any = (None,) * 3
         if targets.period is not None and targets.star_mass is not None:
@@ -197,7 +197,7 @@ class RadiusPredictions(PlanetPredictions):
     radius_upper: np.ndarray
 
     @classmethod
-    def of(cls, plan: Plan, found: Intervals, units: Units) -> "RadiusPredictions":
+    def of(cls, plan: Plan, found: Outcome, units: Units) -> "RadiusPredictions":
         uses = [f"from {_in_words(model)}" if "+" in model else "" for model in plan.models]
         found = found._replace(notes=joined(found.notes, np.array(uses, dtype=object)))
         return cls(**_shared(plan, found, units))
@@ -220,7 +220,7 @@ def checked_draws(count: int, targets: int) -> int:
     return count
 
 
-def _shared(plan: Plan, found: Intervals, units: Units) -> dict[str, Any]:
+def _shared(plan: Plan, found: Outcome, units: Units) -> dict[str, Any]:
     """The fields that both kinds of result have, and the ends of the intervals."""
     given, wanted = plan.relation.given, plan.relation.wanted
     estimate, lower, upper = np.array(found[:3]) / getattr(units, wanted)

@@ -136,6 +136,7 @@ def test_the_output_says_which_model_was_used(cli):
     assert cli(*planet, "--siblings", "--radius-only").out == cli(*planet[:-2]).out
 
 
+@pytest.mark.exhaustive
 def test_draws_go_in_place_of_the_intervals_or_beside_them(mass):
     planet = (*ONE, "--period", 10, "--star-mass", 0.9, "--samples", 50)
     draws = mass(*planet).frame

@@ -128,6 +128,15 @@ def test_each_target_gets_the_model_for_what_it_has(systems, catalog):
     assert plan(targets, systems[:60]).lacking == ("insolation", "siblings")
 
 
+def test_a_target_that_the_catalogue_cannot_spare_does_not_stop_the_others(catalog):
+    largest = catalog.radius.argmax()
+    few = catalog[(catalog.radius < 13) | (np.arange(len(catalog)) == largest)]
+    frame = pd.DataFrame({"name": [catalog.names[largest], "other"], "radius": 19, "e_radius": 1})
+    work = plan(read_targets(frame), few)
+    assert list(work.models) == ["", "radius"]
+    assert "without its own catalogue row" in work.targets.problems[0]
+
+
 def test_the_toi_list_and_the_catalogue_agree_on_the_planets_they_share(data_dir):
     catalog = load_catalog(data_dir / "pscomppars_web_2024-10-15.csv")
     work = plan(read_targets(data_dir / "exofop_toi.csv"), catalog)
