@@ -51,7 +51,7 @@ def warn_of_unused_limits(
             if signs is None:
                 bounds = np.nan_to_num(table.numbers(number, warn=False)) != 0
                 values += [name] * bool((bounds & ~measured & (seen == 0)).any())
-            elif unseen := np.count_nonzero((signs != 0) & (seen == 0)):
+            elif unseen := int(np.sum((signs != 0) & (seen == 0))):
                 marks.append((name, unseen))
         elif _DETECTED.fullmatch(name.lower()) and not seen.any():
             signs = _signs(table, number)
@@ -102,7 +102,7 @@ def _warn_of_x(table: Table, column: int, covariate: str) -> None:
     if signs is not None and signs.any():
         plain = next(iter(table.text(column)[signs == 0]), "")
         warn(
-            f"{name} marks {covariate} as a limit in {count(np.count_nonzero(signs), 'row')} of "
+            f"{name} marks {covariate} as a limit in {count(int(np.sum(signs != 0)), 'row')} of "
             f"{table.source}, but cpme takes limits on y only, and reads these as measurements. "
             f"Leave them out with --where '{name}=={plain}'."
         )

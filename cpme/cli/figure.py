@@ -82,8 +82,9 @@ def _draw_new(ax: Axes, at: np.ndarray, results: TableSets, flags: Flags, banded
     ]
     for which, marker, color, points, label in kinds:
         if which.any():
-            style = {"marker": marker, "c": color, "ms": points, "ls": "none", "zorder": 6}
-            ax.plot(at[which], y[which], label=label, **style)
+            ax.plot(
+                at[which], y[which], marker=marker, c=color, ms=points, ls="", zorder=6, label=label
+            )
 
     sets = results.sets.transform(response.restore)
     if len(at) <= _MOST_BARS or not banded:

@@ -101,7 +101,7 @@ def place_limits(
             and not np.nan_to_num(y[flagged != 0]).any()
         ):
             warn(
-                f"{name} is 0 or missing in all the {count(np.count_nonzero(flagged), 'row')} that "
+                f"{name} is 0 or missing in all the {count(len(y[flagged != 0]), 'row')} that "
                 "--limit marks. If their limits are in another column, add --upper-limit COL."
             )
 

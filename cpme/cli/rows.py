@@ -47,7 +47,7 @@ class TableRows:
         x[:, logged] = np.log10(x[:, logged])
         if not self.labels:
             return x if x.shape[1] > 1 else x[:, 0]
-        labels = {j: np.where(cells == "", None, cells)[rows] for j, cells in self.labels.items()}
+        labels = {j: [cell or None for cell in cells[rows]] for j, cells in self.labels.items()}
         names = [one.variable.name for one in self.layout.x]
         return pd.DataFrame({name: labels.get(j, x[:, j]) for j, name in enumerate(names)})
 

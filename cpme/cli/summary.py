@@ -22,8 +22,8 @@ def summarise(results: TableSets, asked: Model, flags: Flags) -> None:
             say(f"Learned knots in {variable.name}: {knots or 'none'}.")
 
     target = flags.options.target
-    rows, level = count(len(sets), "row"), f"{100 * flags.confidence:g}%"
-    say(f"Predicted the {target} {response.name} of {rows} at {level}.")
+    rows, asked_for = count(len(sets), "row"), f"{100 * flags.confidence:g}%"
+    say(f"Predicted the {target} {response.name} of {rows} at {asked_for}.")
     span = width(sets.lower, sets.upper, sets.estimate, flags.options.tails)
     pieces = np.array([len(piece) for piece in sets.pieces])
     kinds = {"unbounded": np.isinf(span), "empty": pieces == 0, "in several pieces": pieces > 1}
@@ -64,7 +64,7 @@ def _judge(results: TableSets, span: np.ndarray, flags: Flags) -> None:
     whole = np.array([len(piece) == 1 for piece in sets.pieces]) & np.isinf(near)
     missed = int(np.sum((limit != 0) & ~(limit * near <= limit * y)))
     held = int(np.sum((limit != 0) & whole & (limit * far >= limit * y)))
-    total = detections + (limits := np.count_nonzero(limit))
+    total = detections + (limits := int(np.sum(limit != 0)))
     say(
         f"Of the {count(limits, 'limit')}, {missed:,} {'rules' if missed == 1 else 'rule'} out "
         f"the whole set. The values behind limits are unknown, so the coverage of all {total:,} "
