@@ -207,6 +207,11 @@ class Data:
         changes = _logarithm("x", self.x, self.x_err, flags & ~labelled)
         if y and self.y is not None:
             changes |= _logarithm("y", self.y, self.y_err, np.asarray(True))
+            if self.limit is not None and self.y_err is not None:
+                # A bar in dex needs the value, which a limit hides. Taken at the limit, it is
+                # larger than the detections', and the fit would discount every limit as noisy.
+                bars = changes["y_err"]
+                changes["y_err"] = tuple(np.where(self.limit, np.nan, bar) for bar in bars)
             headings["y"] = _in_dex(headings["y"], np.asarray(True))
         elif y and self.y_err is not None:
             raise InputError(

@@ -183,7 +183,10 @@ def _response(
     signs = np.where(reasons.fine, signs, 0)
     if not bars or (np.isnan(y).all() and need_values(one, bars)):
         return y, signs, None
-    return y, signs, in_fit_units(one, bars, y, bad_bars)
+    y_err = in_fit_units(one, bars, y, bad_bars)
+    if training and one.variable.log and need_values(one, bars):
+        y_err = np.where(signs == 0, y_err, np.nan)  # as in `Data.log10`
+    return y, signs, y_err
 
 
 def _correlations(layout: ColumnRoles, reasons: Reasons, training: bool) -> np.ndarray | None:

@@ -3,6 +3,8 @@ import pytest
 from scipy import stats
 
 import cpme
+from cpme.cli.flags import Flags
+from cpme.cli.training import load_training
 from experiments import limits, shift
 
 
@@ -41,3 +43,13 @@ def test_weights_restore_the_coverage_that_a_shift_in_x_takes():
     assert weighted.mean() > 0.9 - 2 * stats.sem(weighted)
     assert plain.mean() < 0.9 - 3 * stats.sem(plain)
     assert found["unbounded"].mean() < 0.5
+
+
+def test_a_limit_has_no_bar_in_dex(tmp_path):
+    """With such bars, the fit to xGASS blamed all the scatter on the bars and lay 0.5 dex high."""
+    path = tmp_path / "gas.csv"
+    path.write_text("x,y,e\n1,10,1\n2,<5,1\n3,30,2\n4,20,1\n")
+    read = load_training(path, Flags(["x"], "y", y_err="e", log_y=True)).data
+    built = cpme.Data([1, 2, 3, 4], [10, 5, 30, 20], y_err=[1, 1, 2, 1], limit=[0, 1, 0, 0])
+    for data in read, built.log10(x=False):
+        np.testing.assert_allclose(data.y_err[0] * np.log(10), [0.1, np.nan, 2 / 30, 0.05])
