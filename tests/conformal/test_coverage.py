@@ -42,6 +42,7 @@ def test_jackknife(model):
     assert_near(coverages(model, 200, 60, method="jackknife+"), 0.78, 0.85)
 
 
+@pytest.mark.exhaustive
 def test_learned_knots():
     model = cpme.Model(cpme.Spline("auto"))
     assert_near(coverages(model, 60, 60), 0.8, 0.8 + 1 / 31)

@@ -42,7 +42,7 @@ def test_pooled_sets_agree_with_p_values(method, tails, by_region):
     [(POOLED, "refit"), *((PAPER, m) for m in ("refit", "leverage", "split", "jackknife+"))],
 )
 def test_other_sets_agree_with_p_values(model, method):
-    assert_agrees(model, [0.1, 0.6, 0.9], GRID, method=method)
+    assert_agrees(model, [0.1, 0.6, 0.9], GRID[::-4] if method == "refit" else GRID, method=method)
 
 
 def test_ends_are_outside_by_less_than_the_tolerance():

@@ -37,6 +37,7 @@ def test_censored_giants_are_covered_only_if_limits_are_limits(data_dir):
     assert found.score["cpme with limits"] <= 1.06
 
 
+@pytest.mark.exhaustive
 def test_weights_restore_the_coverage_that_a_shift_in_x_takes():
     found = shift.coverages(90, 30)
     weighted, plain = found["weighted coverage"], found["unweighted coverage"]

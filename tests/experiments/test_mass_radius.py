@@ -21,6 +21,7 @@ def catalog_file(tmp_path_factory):
     return path
 
 
+@pytest.mark.exhaustive
 def test_a_whole_run(catalog_file, tmp_path):
     names = [f"Star-{k} b" for k in range(30)]
     (tmp_path / "names.txt").write_text("\n".join(names))

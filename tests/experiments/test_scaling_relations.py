@@ -1,3 +1,5 @@
+import pytest
+
 from cpme.cli.training import load_training
 from experiments.scaling_relations import RELATIONS, cross_validate, describe
 
@@ -7,6 +9,7 @@ def test_the_rows_of_each_table(data_dir):
     assert sizes == [222, 123, 352, 55, 8803]
 
 
+@pytest.mark.exhaustive
 def test_error_bars_wider_than_the_data_do_little_harm(data_dir):
     report = cross_validate(RELATIONS[0], data_dir, repeats=1, seed=0)
     assert report.table["status"][0] == "ok"
