@@ -119,15 +119,33 @@ def test_a_long_table_is_expanded(seeds, searched, monkeypatch):
     assert sum(left) < 16 * len(seeds)
 
 
-@pytest.mark.parametrize("tails", ["equal", pytest.param("symmetric", marks=slow)])
-def test_a_long_scan_gives_the_direct_p_values(tails, monkeypatch):
-    lanes, tally = [], Leverage.tally
+@pytest.fixture
+def lanes(monkeypatch):
+    """Counts the candidates that a short cut leaves to direct fits."""
+    counts, tally = [], Leverage.tally
 
     def counting(self, point, z, progress=None):
-        lanes.append(0 if self.problem.options.direct else len(z))
+        counts.append(0 if self.problem.options.direct else len(z))
         return tally(self, point, z, progress)
 
     monkeypatch.setattr(Leverage, "tally", counting)
+    return counts
+
+
+@slow
+def test_a_long_table_gives_the_direct_p_values(lanes):
+    for seed, harder in enumerate(HARD.values()):
+        rng = np.random.default_rng(seed)
+        train, new = harder(sample(seed, 7016), rng)[16:], harder(sample(seed + 9, 256), rng)
+        fast, direct = (
+            cpme.p_values(POOLED, train, new, new.y[:, None], direct=flag) for flag in (False, True)
+        )
+        np.testing.assert_array_equal(fast, direct)
+    assert sum(lanes) < 0.5 * 256 * len(HARD)
+
+
+@pytest.mark.parametrize("tails", ["equal", pytest.param("symmetric", marks=slow)])
+def test_a_long_scan_gives_the_direct_p_values(tails, lanes):
     for seed, harder in enumerate(HARD.values()):
         rng = np.random.default_rng(seed)
         data = harder(sample(seed, 112), rng)

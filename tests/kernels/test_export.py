@@ -51,6 +51,7 @@ def programs(model, data, precision):
         anchor, _ = local.anchor.tuned.eval_shape(design, train, solution)
         questions = local.Question(lanes, standings.label, lanes.y, standings.label, None)
         yield local.ends, (design, train, anchor, rule.peers, questions, "equal", False)
+        yield local.counts, (design, train, anchor, rule.peers, lanes, standings.label, "equal")
 
 
 def assert_lowers(program, arguments, precision):

@@ -13,9 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cpme.conformal.methods.full import Full
+from cpme.conformal.problem import Problem
 from cpme.data import Floats
 from cpme.devices import Index, Progress
 from cpme.kernels import ranks
+from cpme.kernels.batched import Tally
 
 _MARGIN = 4.5e-4  # in units of the spread
 _MOST_LEVERAGE = 0.9
@@ -28,6 +30,8 @@ _PROBE_TOL = 1e-4  # a probe asks only for a sign, far from any end
 _LONG, _ACTIVE, _SENSITIVE = 2048, 384, 96
 _EXPANSION_ERROR = 1.5e-4
 _SAFETY = 1.25
+_PASSES = 4  # over the rows for one end, typically
+_FEWEST_COUNTS = 256
 # A training fit that took more steps than these may have passed near a second root.
 _STRAIGHT_STEPS, _CONFIRMED = 11, 24
 
@@ -45,6 +49,34 @@ def followed_ends(method: Full, progress: Progress | None) -> Floats:
     return follower.z.reshape(follower.shape)
 
 
+def can_count(problem: Problem, candidates: int) -> bool:
+    """Whether `followed_tally` is possible, and worth compiling."""
+    plain = problem.train.limit is None and problem.standings.hidden is None
+    return plain and len(problem.train.y) > 3 * _LONG and candidates >= _FEWEST_COUNTS
+
+
+def followed_tally(method: Full, point: Index, z: Floats, progress: Progress | None) -> Tally:
+    """`method.tally` for a method without levels. A count in any doubt is made directly."""
+    problem, (anchor, _) = method.problem, _anchored(method)
+    if not anchor.usable:
+        return method.tally(point, z, progress)
+    shared = method.design, method.train, method.executor.put(anchor), method.rule.peers
+
+    def batch(i: Index) -> Any:
+        lanes, standings = problem.lanes(point[i], z[i])
+        return method.score.local_solver.counts(*shared, lanes, standings.label, problem.tails)
+
+    others, certain = method.executor.run(batch, len(point), method.width, progress)
+    size, total, _ = problem.ranked()
+    return method.completed(point, z, others, total[point], size[point], ~certain)
+
+
+def _anchored(method: Full) -> tuple[Any, Any]:
+    arguments = method.design, method.train, method.solution
+    quick = method.executor.is_small(30 * len(method.train.y))
+    return method.executor.once(lambda: method.score.local_solver.anchor(*arguments), quick)
+
+
 class _Follower:
     """Every (point, side, level) is one question to the solver."""
 
@@ -59,10 +91,7 @@ class _Follower:
         self.needed = ranks.weight_needed(rates, others, own)
         self.z = np.full(len(self.point), np.nan)
         self.moved, self.leverage = np.zeros((2, len(problem)))
-        self.anchor, self.sensitivity = self.executor.once(
-            lambda: self.solver.anchor(method.design, method.train, method.solution),
-            self.executor.is_small(30 * len(method.train.y)),
-        )
+        self.anchor, self.sensitivity = _anchored(method)
         self.shared_anchor = self.executor.put(self.anchor)
 
     @property
@@ -84,7 +113,8 @@ class _Follower:
             return self.solver.ends(*shared, questions, problem.tails, whole)
 
         width = self.executor.fits_at_once(len(train.y), widest=64)
-        return self.executor.run(batch, len(todo), width, progress)
+        quick = self.executor.is_small(_PASSES * len(todo) * len(train.y))
+        return self.executor.run(batch, len(todo), width, progress, quick)
 
     def _accept(self, todo: Index, end: Any, sound: Any = True) -> Index:
         """Keep the ends that can be trusted, and return the questions that are left."""

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, ClassVar
 
+import numpy as np
+
 from cpme.conformal.levels import Levels
 from cpme.conformal.methods.base import Method
 from cpme.conformal.problem import Problem
@@ -50,6 +52,18 @@ class Full(Method):
     def run(self, batch: Callable[[Index], Any], lanes: int, progress: Progress | None) -> Any:
         """Do some lanes in batches."""
         return self.executor.run(batch, lanes, self.width, progress)
+
+    def completed(
+        self, point: Index, z: Floats, others: Floats, total: Floats, size: Index, doubtful: Any
+    ) -> Tally:
+        """The tally, without levels, of a short cut's counts; the `doubtful` ones are made anew."""
+        m, sides = len(point), len(self.problem.peers.strangest)
+        untroubled = *np.zeros((2, m), int), np.zeros(m, bool)
+        tally = Tally(others.astype(float), total, size, np.zeros((m, sides, 0)), *untroubled)
+        if doubtful.any():
+            for whole, part in zip(tally, self.tally(point[doubtful], z[doubtful]), strict=True):
+                whole[doubtful] = part
+        return tally
 
     def scores(self, lanes: Points, standings: Standing) -> tuple[Scores, Forecast | None]:
         """The deleted scores of one batch of lanes."""

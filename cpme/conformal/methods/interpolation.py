@@ -72,14 +72,8 @@ def _scan(method: Full, point: int, z: Floats) -> Tally:
         reached, unsure = _counts(z, nodes, cell, margin, weight)
         others, doubtful = np.minimum(others, reached), doubtful | unsure
 
-    none, no_gap = np.zeros(m, int), np.zeros((m, len(problem.peers.strangest), 0))
     totals = np.full(m, weight.sum()), np.full(m, len(peers))
-    tally = Tally(others, *totals, no_gap, none, none.copy(), np.zeros(m, bool))
-    if doubtful.any():
-        direct = method.tally(np.full(doubtful.sum(), point), z[doubtful])
-        for whole, part in zip(tally, direct, strict=True):
-            whole[doubtful] = part
-    return tally
+    return method.completed(np.full(m, point), z, others, *totals, doubtful)
 
 
 def _counts(

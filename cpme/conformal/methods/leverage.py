@@ -7,7 +7,7 @@ import numpy as np
 
 from cpme.conformal import search
 from cpme.conformal.methods import interpolation
-from cpme.conformal.methods.following import followed_ends
+from cpme.conformal.methods.following import can_count, followed_ends, followed_tally
 from cpme.conformal.methods.full import Full
 from cpme.data import Floats
 from cpme.devices import Index, Progress
@@ -109,4 +109,6 @@ class Leverage(Full):
     def tally_grid(self, z: Floats, progress: Progress | None = None) -> Tally:
         if self.short_cuts and interpolation.pays(self.problem, z.shape[1]):
             return interpolation.tally_grid(self, z, progress)
+        if self.short_cuts and can_count(self.problem, z.size):
+            return followed_tally(self, np.arange(len(z)).repeat(z.shape[1]), z.ravel(), progress)
         return super().tally_grid(z, progress)

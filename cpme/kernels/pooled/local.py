@@ -31,7 +31,7 @@ from cpme.kernels.pooled.constants import (
 from cpme.kernels.pooled.equations import WIDENING, Parameters, Sums
 from cpme.kernels.pooled.scoring import deleted_scores
 from cpme.kernels.programs import program
-from cpme.kernels.ranks import SIDES, Peers, Ranking
+from cpme.kernels.ranks import SIDES, Peers, Ranking, cutoffs
 from cpme.kernels.records import Points, Solution
 from cpme.kernels.rows import Rows, summed, total
 
@@ -39,6 +39,7 @@ _ROUNDS = 12
 _END_SETTLED = 1.5e-4  # the last move of the end, in units of the point's spread
 _FIT_SETTLED = 2e-3  # the last move of the fit, in its standard errors
 _WINDOW, _HALVINGS = 0.25, 14  # in which each round looks for the deciding score
+_DIRECT_ERROR = 3e-6  # that stopping leaves in a score of a direct fit to a long table
 _CONTRACTION = 0.5  # the most that a step may be of the one before
 
 
@@ -184,6 +185,27 @@ def _placed(new: Rows, side: Array, state: _Round) -> tuple[Array, Array]:
     return new.features.times(state.at.beta)[0] + score * spread * state.left, spread
 
 
+def _constants_beside(design: Design, anchor: Anchor, new: Rows) -> Constants:
+    """Those of a long table and one more row, which hardly moves the starting fit."""
+    absolute = anchor.absolute + absolute_residuals(new, anchor.start)
+    return anchor.summary.merged(Summary.of(new)).constants(design, absolute, flags_of(new))
+
+
+def _chord_step(anchor: Anchor, at: Parameters, found: Sums) -> tuple[Parameters, Array]:
+    """The next parameters, and the length of the step in standard errors."""
+    flat, unflatten = ravel_pytree(at)
+    shift = dot(anchor.chord, _gradient(found, anchor.at.trust))
+    return unflatten(flat + shift), _length(anchor, shift)
+
+
+def _length(anchor: Anchor, shift: Array) -> Array:
+    return jnp.sqrt(dot(shift, dot(anchor.metric, shift)))
+
+
+def _moved(anchor: Anchor, at: Parameters) -> Array:
+    return _length(anchor, ravel_pytree(at)[0] - ravel_pytree(anchor.at)[0])
+
+
 def _with_y(new: Rows, y: Array) -> Rows:
     return new._replace(points=new.points._replace(y=y[None]))
 
@@ -210,7 +232,6 @@ def ends(
 ) -> End:
     """Answer a batch of questions. Unless `whole`, `train` holds only some of the anchor's rows."""
     given = Rows.of(design, train, shared=True)
-    origin, unflatten = ravel_pytree(anchor.at)
     first_scores = deleted_scores(given, anchor.at, anchor.scales, anchor.inverse)[0]
     if not whole:
         others = jax.tree.map(
@@ -220,8 +241,7 @@ def ends(
     def constants_with(rows: Rows, new: Rows) -> Constants:
         if whole:
             return start_and_constants(design, [rows, new])[1]
-        absolute = anchor.absolute + absolute_residuals(new, anchor.start)
-        return anchor.summary.merged(Summary.of(new)).constants(design, absolute, flags_of(new))
+        return _constants_beside(design, anchor, new)
 
     def answer(question: Question) -> End:
         rows = given._replace(points=train.hiding(question.hidden))
@@ -254,13 +274,11 @@ def ends(
             if not whole:
                 found = total([found, _evaluate(others, anchor[:2], (state.at, scales))])
             found = equations.with_priors(found, state.at, constants)
-            shift = dot(anchor.chord, _gradient(found, anchor.at.trust))
-            at = unflatten(ravel_pytree(state.at)[0] + shift)
+            at, step = _chord_step(anchor, state.at, found)
             inverse, full_rank = invert(found.matrix)
             signed, _ = deleted_scores(rows, at, scales, inverse)
             threshold = _threshold_near(state.threshold, ranking(signed), question.needed)
             left = deleted_scores(candidate, at, scales, inverse)[1][0]
-            step = jnp.sqrt(dot(shift, dot(anchor.metric, shift)))
             failed = (rows.points.keep & jnp.isnan(signed)).any()
             after = _Round(at, scales, threshold, left, step, state.rounds + 1, full_rank, failed)
             # The fit follows the new point by its leverage, so the end moves that much further.
@@ -270,15 +288,59 @@ def ends(
 
         end = lax.while_loop(lambda now: ~now.settled & (now.rounds < _ROUNDS), improve, start)
         z = _placed(new, side, end)[0]
-        shift = ravel_pytree(end.at)[0] - origin
         return End(
             jnp.where(jnp.isinf(end.threshold), side * end.threshold, z),
             end.settled,
             end.threshold,
-            jnp.sqrt(dot(shift, dot(anchor.metric, shift))),
+            _moved(anchor, end.at),
             _rescaling(anchor, end.scales),
             1 - end.left,
             end.failed,
         )
 
     return jax.vmap(answer)(questions)
+
+
+@program("tails")
+def counts(
+    design: Design,
+    train: Points,
+    anchor: Anchor,
+    peers: Peers,
+    lanes: Points,
+    labels: Int[Array, " lanes"],
+    tails: str,
+) -> tuple[Float[Array, " lanes"], Bool[Array, " lanes"]]:
+    """For a long table: the weight of the rows as strange as each lane, and whether it is certain.
+
+    The expansion gives a first fit, and one pass over the rows corrects it and shows its error.
+    """
+    rows = Rows.of(design, train, shared=True)
+
+    def count(point: Points, label: Array) -> tuple[Array, Array]:
+        new = Rows.of(design, point.take(None))
+        constants = _constants_beside(design, anchor, new)
+        scales = constants.scales
+
+        def expanded(_: Array, at: Parameters) -> Parameters:
+            found = [
+                _evaluate(anchor.expansion, anchor[:2], (at, scales)),
+                _sums([new], at, scales),
+            ]
+            return _chord_step(anchor, at, equations.with_priors(total(found), at, constants))[0]
+
+        first = lax.fori_loop(0, 3, expanded, anchor.at)
+        found = equations.with_priors(_sums([rows, new], first, scales), first, constants)
+        at, step = _chord_step(anchor, first, found)
+        inverse, full_rank = invert(found.matrix)
+        signed, _ = deleted_scores(rows, at, scales, inverse)
+        own, left = deleted_scores(new, at, scales, inverse)
+        # The next step would be shorter by about the factor by which this one was.
+        contraction = step / _moved(anchor, at) + 1 - left[0]
+        error = (1 + jnp.abs(own)) * (_DIRECT_ERROR + step * contraction)
+        ranking = Ranking.of(signed, peers.labels == label, peers, tails)
+        most, least = (ranking.as_strange(cutoffs(own, ranking.sides) + e) for e in (-error, error))
+        defined = full_rank & ~(train.keep & jnp.isnan(signed)).any()
+        return most, defined & (most == least) & (contraction < _CONTRACTION)
+
+    return jax.vmap(count)(lanes, labels)

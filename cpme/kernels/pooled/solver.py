@@ -23,7 +23,8 @@ _FULL_STEPS = 16
 # Only an absurd candidate needs so many, and it would hold up its whole batch.
 STRICT_STEPS = 24
 _LOOSEST = 1e-4
-_TIGHTEST_IN_FLOAT32 = 1e-7
+_CROWDED = 2048  # with more rows the scores lie closer, and the default tolerance tightens
+_TIGHTEST = {8: 1e-13, 4: 1e-7}  # by the size of a float in bytes
 
 
 class Root(NamedTuple):
@@ -74,10 +75,11 @@ def _theta_step(
     )
 
 
-def _tolerance(settings: Settings, steps: Array) -> Array | float:
+def _tolerance(settings: Settings, steps: Array, count: Array) -> Array | float:
     if settings.tol is not None:
         return settings.tol
-    strict = max(settings.tolerance, _TIGHTEST_IN_FLOAT32 * (steps.dtype.itemsize == 4))
+    strict = settings.tolerance * jnp.minimum(1, _CROWDED / count) ** 3
+    strict = jnp.maximum(strict, _TIGHTEST[steps.dtype.itemsize])
     return jnp.minimum(strict * 10 ** jnp.maximum(steps - STRICT_STEPS, 0), _LOOSEST)
 
 
@@ -98,7 +100,7 @@ def solve(design: Design, blocks: Sequence[Rows], settings: Settings) -> Root:
         change = (length + dot(shift, by_beta) / state.at.trust) / constants.count
         # The last steps fade out, and do not stop at a threshold, so that the fit is
         # continuous in the data and a prediction set gains no spurious sliver at its ends.
-        fade = jnp.clip(2 - change / _tolerance(settings, state.steps), 0, 1)
+        fade = jnp.clip(2 - change / _tolerance(settings, state.steps, constants.count), 0, 1)
         gain = jnp.maximum(state.gain - fade, 0)
         share = gain * jnp.minimum(1, _FULL_STEPS / state.steps)
         at = Parameters(state.at.beta + share * shift, state.at.theta + share * move)
