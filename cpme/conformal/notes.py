@@ -11,24 +11,24 @@ from cpme.wording import spell
 class Note(Flag):
     """The codes of `PredictionSets.codes`. Test for one with `Note.EMPTY in sets.codes[i]`."""
 
-    TOO_FEW = auto()
-    TOO_FEW_EFFECTIVE = auto()
-    TOO_MANY_LIMITS = auto()
-    LONE_GAP = auto()
-    UNDETERMINED = auto()
-    UNBOUNDED = auto()
-    EMPTY = auto()
-    SEVERAL_PIECES = auto()
-    EXTRAPOLATES = auto()
-    UNSEEN_LEVEL = auto()
-    NO_X_BAR = auto()
-    NO_Y_BAR = auto()
-    GAP_LIKE_OTHERS = auto()
-    EXACT_UNLIKE_OTHERS = auto()
-    FAILED_FITS = auto()
-    UNCONVERGED = auto()
-    TRUE_Y = auto()
-    SCATTER_UNDETERMINED = auto()
+    TOO_FEW = auto()  # unbounded: too few training points for this confidence
+    TOO_FEW_EFFECTIVE = auto()  # unbounded: the point's weight is too large a share of the whole
+    TOO_MANY_LIMITS = auto()  # unbounded: in the worst case the limits could hide any value
+    LONE_GAP = auto()  # unbounded: the one row without an error bar cost the last spare rank
+    UNDETERMINED = auto()  # unbounded: the training points do not determine the fit at this x
+    UNBOUNDED = auto()  # unbounded, for a reason that the score gives
+    EMPTY = auto()  # no y conforms
+    SEVERAL_PIECES = auto()  # the set is more than one interval
+    EXTRAPOLATES = auto()  # x is far outside the training range
+    UNSEEN_LEVEL = auto()  # no fitted row has this category, or this gap
+    NO_X_BAR = auto()  # the point has no x bar, so those of the training points were set aside
+    NO_Y_BAR = auto()  # likewise for y
+    GAP_LIKE_OTHERS = auto()  # taken to be like the training rows that lack the same bar
+    EXACT_UNLIKE_OTHERS = auto()  # a bar of 0, which no training row has: no guarantee
+    FAILED_FITS = auto()  # some deleted fits failed; coverage holds
+    UNCONVERGED = auto()  # some fits reached max_iter; coverage holds
+    TRUE_Y = auto()  # the set is for the true y: no guarantee
+    SCATTER_UNDETERMINED = auto()  # the bars leave the intrinsic scatter undetermined
 
 
 class Circumstances(NamedTuple):
