@@ -121,7 +121,10 @@ def unmixed_design(model: Model, axes: Sequence[Axis]) -> Design:
     sizes = [axis.term.size for axis in axes]
     sizes += [sizes[p.covariate] * p.factor(axes[p.by]).term.size for p in model.products]
     caps.check("features", 1 + sum(sizes))
-    terms, roles = tuple(axis.term for axis in axes), Roles(model.scatter, model.regions)
+    terms = tuple(axis.term for axis in axes)
+    roles = Roles(
+        *(None if some is None else tuple(some) for some in (model.scatter, model.regions))
+    )
     return Design(terms, None, interactions(model.products, axes), None, roles)
 
 

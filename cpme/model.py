@@ -43,8 +43,8 @@ class Model:
     _: KW_ONLY
     products: Sequence[Product] = ()
     ridge: float | Sequence[float] = 0.0
-    scatter: tuple[int, ...] | None = None
-    regions: tuple[int, ...] | None = None
+    scatter: Sequence[int] | None = None
+    regions: Sequence[int] | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.basis, list):
@@ -184,7 +184,7 @@ def ridges_for(model: Model, covariates: int) -> tuple[float, ...]:
 
 def region_covariates(model: Model, covariates: int) -> tuple[int, ...]:
     """The columns of x that shape the regions."""
-    return tuple(range(covariates)) if model.regions is None else model.regions
+    return tuple(range(covariates) if model.regions is None else model.regions)
 
 
 def settings_for(model: Model) -> Settings:

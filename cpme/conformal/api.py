@@ -1,6 +1,7 @@
 """The entry points: p-values and prediction sets."""
 
 import warnings
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -95,8 +96,8 @@ def p_values(
     if asked.target != "observed":
         raise InputError(f"Conformal p-values are for the observed y. Leave out {spell('target')}.")
     candidates = _candidates(z, train, len(new))
-    p = np.ones(candidates.shape)
-    troubles = dict.fromkeys((Note.EXACT_UNLIKE_OTHERS, Note.FAILED_FITS, Note.UNCONVERGED), 0)
+    p, n_z = np.ones(candidates.shape), candidates.shape[-1]
+    troubles: dict[Note, Any] = defaultdict(int)
     problems = plan(model, train, new, asked, leave_out)
     for problem, report in shares_of(problems if p.size else [], progress):
         # Long before this distance, rounding has made one candidate look like the next.
@@ -104,10 +105,10 @@ def p_values(
         scaled = np.clip(problem.frame.scaled(candidates[problem.rows]), -reach, reach)
         warn_if_long(problem, scaled.size)
         tally = chosen(model, asked.method)(problem, Levels()).tally_grid(scaled, report)
-        own = np.repeat(problem.own_weight, p.shape[1])
+        own = np.repeat(problem.own_weight, n_z)
         p[problem.rows] = p_from(tally, own, asked.tails).reshape(scaled.shape)
         exact = problem.codes & Note.EXACT_UNLIKE_OTHERS.value
-        troubles[Note.EXACT_UNLIKE_OTHERS] += np.count_nonzero(exact) * p.shape[1]
+        troubles[Note.EXACT_UNLIKE_OTHERS] += np.count_nonzero(exact) * n_z
         troubles[Note.FAILED_FITS] += np.count_nonzero(tally.failed + tally.own_failed)
         troubles[Note.UNCONVERGED] += np.count_nonzero(unsettled(tally))
     for code, count in troubles.items():

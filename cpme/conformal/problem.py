@@ -67,7 +67,8 @@ class Problem:
         region = frame.region(new)
         if regional and not latent:
             regions = np.unique(np.r_[frame.region(train), region], return_inverse=True)[1]
-            labels = np.unique(labels * (regions.max() + 1) + regions, return_inverse=True)[1]
+            both = labels * (regions.max() + 1) + regions
+            labels = np.unique(both, return_inverse=True)[1].astype(np.int32)
         labels, new_labels = np.split(labels.astype(np.int32), [len(train)])
         if not len(aside):
             aside = method.set_aside(frame, train, labels, options.seed)

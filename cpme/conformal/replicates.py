@@ -76,6 +76,7 @@ def replicated_p_values(
     for members in alike.values():
         index, problems, arrays = zip(*members, strict=True)
         rows = np.array([problem.rows for problem in problems])
+        field: Any
         for field, values in zip(result, _together(problems, arrays, method), strict=True):
             field[np.array(index)[:, None], rows] = values
     return result

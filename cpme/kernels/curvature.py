@@ -145,7 +145,7 @@ class CustomCurve(NamedTuple):
     def _mean(self, t: Array) -> Array:
         features = self.term.features(t)
         # Written out, the sum fuses with the features; a batch of tiny products would not.
-        return sum(features[..., k] * self.beta[k] for k in range(self.term.size))
+        return jnp.asarray(sum(features[..., k] * self.beta[k] for k in range(self.term.size)))
 
     def derivatives(self, t: Scalar) -> tuple[Scalar, Scalar, Scalar]:
         """mu, mu' and mu'' at t."""

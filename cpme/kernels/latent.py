@@ -56,7 +56,11 @@ def locate_quickly(
 ) -> Latent:
     """`locate`, by Newton's method wherever that can be shown to reach the global minimiser."""
     return _coordinate_descent(
-        design, beta, point, s, lambda j, *line: newton.minimise(*line, surveys[j])
+        design,
+        beta,
+        point,
+        s,
+        lambda j, term, own, loss: newton.minimise(term, own, loss, surveys[j]),
     )
 
 

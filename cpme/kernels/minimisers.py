@@ -69,6 +69,7 @@ def minimise(term: Term, beta: Float[Array, " features"], loss: Loss) -> Minimum
     """The global minimiser for the curve `term.features(t) @ beta`."""
     if isinstance(term, Custom):
         return _search(term, beta, loss)
+    assert isinstance(term, Piecewise)  # `Model` refuses categories and gaps for this score
     curve = dot(term.coefficients, beta)
     return (_lines if has_closed_form(term) else _polynomials)(term, curve, loss)
 

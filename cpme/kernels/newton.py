@@ -18,7 +18,7 @@ from jaxtyping import Bool, Float
 from cpme.kernels import minimisers
 from cpme.kernels.compaction import where_needed
 from cpme.kernels.curvature import Curve, CustomCurve, SplineCurve, Survey, beside
-from cpme.kernels.design import Custom, Term, edges
+from cpme.kernels.design import Custom, Piecewise, Term, edges
 from cpme.kernels.minimisers import Loss, Minimum, Scalar, has_closed_form
 
 _STEPS = 4  # before the last
@@ -34,6 +34,7 @@ def minimise(
     """What `minimisers.minimise` returns, sooner. A user's basis needs its `survey`."""
     if has_closed_form(term):
         return minimisers.minimise(term, beta, loss)
+    assert isinstance(term, Custom | Piecewise)
     curve: Curve
     if isinstance(term, Custom):
         assert survey is not None

@@ -1,6 +1,7 @@
 """The default score, whose scatter is estimated from all the points."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from jax import Array
 
@@ -23,7 +24,7 @@ class Pooled(Score):
     tolerance = 1e-10
     default_method = "leverage"
     unit_free = takes_limits = takes_penalty = True
-    local_solver = local
+    local_solver: ClassVar = local
 
     def fit(self, design: Design, rows: Rows, settings: Settings) -> Solution:
         return solver.fit(design, rows, settings)

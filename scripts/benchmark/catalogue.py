@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from scripts.benchmark import cases, flops, peers
 from scripts.benchmark.work import Setup, Work
@@ -30,7 +30,7 @@ def _many_sets(n: int, released_points: int) -> Case:
     )
 
 
-def _sets(title: str, **options: str) -> Case:
+def _sets(title: str, **options: Any) -> Case:
     return Case(f"cpme, {title}, per set", partial(cases.planet_sets, **options), not options)
 
 

@@ -41,7 +41,7 @@ class Scales(NamedTuple):
 class Constants(NamedTuple):
     """theta is tau and then log trust. Its prior is theta = centre + unit @ N(0, sd^2)."""
 
-    count: Float[Array, ""]
+    n: Float[Array, ""]  # the number of rows
     scales: Scales
     low: Float[Array, " m"]
     high: Float[Array, " m"]
@@ -55,7 +55,7 @@ class Constants(NamedTuple):
 class Summary(NamedTuple):
     """Sums and extremes over some rows. The c columns are y, the y bar, then each x."""
 
-    count: Float[Array, ""]
+    n: Float[Array, ""]  # the number of rows
     counts: Float[Array, " c"]  # of the rows that have each column
     means: Float[Array, " c"]
     squares: Float[Array, " c"]  # about the means
@@ -89,7 +89,7 @@ class Summary(NamedTuple):
         counts, shift = self.counts + other.counts, other.means - self.means
         share = other.counts / jnp.maximum(counts, 1)
         return Summary(
-            self.count + other.count,
+            self.n + other.n,
             counts,
             self.means + shift * share,
             self.squares + other.squares + shift**2 * self.counts * share,
@@ -115,7 +115,7 @@ class Summary(NamedTuple):
         typical = (absolute / jnp.maximum(self.counts[0], 1)) ** 2
         tiny = jnp.finfo(typical.dtype).tiny ** 0.25
         floor = _DYNAMIC_RANGE * typical + negligible(typical) * variances[0] + tiny
-        mean = jnp.append(self.ramps / self.count, 0)
+        mean = jnp.append(self.ramps / self.n, 0)
         scales = Scales(_Q_LIMIT * variances[2:], floor, self.means[1] ** 2, mean[: -1 - flags])
 
         span = jnp.append(jnp.where(self.high > self.low, self.high - self.low, 1), 1)
@@ -131,7 +131,7 @@ class Summary(NamedTuple):
         )
         penalty = design.penalty(self.gram)
         ridge = None if penalty is None else penalty / (typical + floor)
-        return Constants(self.count, scales, self.low, self.high, *prior, ridge)
+        return Constants(self.n, scales, self.low, self.high, *prior, ridge)
 
 
 def _detected(rows: Rows) -> Array:

@@ -108,7 +108,7 @@ def terms(rows: Rows, at: Parameters, scales: Scales) -> Terms:
         1 - u * shortfall,
         jnp.maximum(u * (u * information - shortfall) / 2, 0.1 * information),
     )
-    seen = residual, 1.0, ratio, ratio
+    seen = residual, jnp.ones_like(ratio), ratio, ratio
     return Terms(
         intrinsic,
         eta,

@@ -161,7 +161,7 @@ def anchor(design: Design, train: Points, solution: Solution) -> tuple[Anchor, S
 def _rescaling(anchor: Anchor, scales: Scales) -> Array:
     """The most that other scales can change the logarithm of a row's variance."""
     old, new = (ravel_pytree(each[:-1])[0] for each in (anchor.scales, scales))
-    shift = scales[-1] - anchor.scales[-1]
+    shift = jnp.asarray(scales.mean_ramps) - jnp.asarray(anchor.scales.mean_ramps)
     level = jnp.abs(dot(shift, anchor.at.theta[: len(shift)]))
     return (jnp.abs(new - old) / jnp.where(new > 0, new, 1)).max() + level
 

@@ -92,21 +92,21 @@ def solve(design: Design, blocks: Sequence[Rows], settings: Settings) -> Root:
             each = equations.terms(rows, state.at, constants.scales)
             return equations.sums(rows, each), *equations.curvatures(rows, each)
 
-        found, *curvatures = summed(blocks, add_up)
+        found, positive, rest = summed(blocks, add_up)
         by_beta, by_theta, matrix = equations.with_priors(found, state.at, constants)
         inverse, full_rank = invert(matrix)
         shift = dot(inverse, by_beta)
-        move, length = _theta_step(by_theta, *curvatures, constants, state.steps > 1)
-        change = (length + dot(shift, by_beta) / state.at.trust) / constants.count
+        move, length = _theta_step(by_theta, positive, rest, constants, state.steps > 1)
+        change = (length + dot(shift, by_beta) / state.at.trust) / constants.n
         # The last steps fade out, and do not stop at a threshold, so that the fit is
         # continuous in the data and a prediction set gains no spurious sliver at its ends.
-        fade = jnp.clip(2 - change / _tolerance(settings, state.steps, constants.count), 0, 1)
+        fade = jnp.clip(2 - change / _tolerance(settings, state.steps, constants.n), 0, 1)
         gain = jnp.maximum(state.gain - fade, 0)
         share = gain * jnp.minimum(1, _FULL_STEPS / state.steps)
         at = Parameters(state.at.beta + share * shift, state.at.theta + share * move)
         return _Iterate(at, gain, state.steps + 1, inverse, full_rank), gain
 
-    one = jnp.ones_like(constants.count)
+    one = jnp.ones_like(constants.n)
     empty = jnp.zeros((len(beta), len(beta)), beta.dtype)
     start = _Iterate(Parameters(beta, constants.centre), one, one, empty, jnp.array(True))
     end, iterations, status = iterate(step, start, settings.most_iterations)
