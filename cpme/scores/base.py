@@ -58,7 +58,7 @@ class Score:
     """Whether `fit` applies `design.penalty`, which ridges, categories and gaps need."""
     takes_products: ClassVar[bool] = True
     """False if it reads `design.terms` and takes the mean to be their sum."""
-    local_solver: ClassVar[Any] = None
+    local_solver: Any = None
     """Optional kernels that follow the training fit to a set's ends: see `kernels.pooled.local`."""
 
     @property

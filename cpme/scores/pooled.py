@@ -1,7 +1,6 @@
 """The default score, whose scatter is estimated from all the points."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 from jax import Array
 
@@ -24,7 +23,7 @@ class Pooled(Score):
     tolerance = 1e-10
     default_method = "leverage"
     unit_free = takes_limits = takes_penalty = True
-    local_solver: ClassVar = local
+    local_solver = local
 
     def fit(self, design: Design, rows: Rows, settings: Settings) -> Solution:
         return solver.fit(design, rows, settings)
