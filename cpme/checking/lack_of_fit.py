@@ -4,7 +4,8 @@ It is a score test for a few added features Z. With r the residuals of weighted 
 the basis, and Z cleared of the basis, the statistic is $s^T V^{-1} s$, where $s = \sum_i r_i Z_i$
 and $V = \sum_i r_i^2 Z_i Z_i^T$. Because V is made of the residuals themselves, the test does not
 rely on the error bars, the model of the scatter or normal tails. A real pattern inflates V and so
-hides itself; a third of each $r_i^2$ is therefore the squared deleted residual of the richer fit.
+hides itself; up to a third of each $r_i^2$ is therefore the squared deleted residual of the richer
+fit. A small table gets less of that, since it would raise the rate of false alarms there.
 """
 
 from collections.abc import Iterator
@@ -25,6 +26,7 @@ from cpme.variables import bar_sizes
 LEVEL = 0.01  # the most that the chance of a false alarm may be
 _BENDS = 3  # features added for each covariate
 _WAVES = 24
+_SMALL_TABLE = 120
 _FAR = 2.0  # median residuals; a point beyond them loses weight, as in Huber's estimator
 # Patterns that explain no more than this much of the variance belong to the null hypothesis:
 _NEGLIGIBLE = 0.01  # of all of it, or a large table would fail every model;
@@ -72,7 +74,7 @@ def lack_of_fit(model: Model, data: Data, mean: Floats, spread: Floats) -> LackO
     from_x = min(1.0, np.sum(root**2 * _x_variance(model, frame, beta, data)) / total)
     tolerated = information.sum() * (_NEGLIGIBLE + _FROM_X_ERRORS * from_x)
 
-    tests = []
+    tests, richer = [], min(1, len(data) / _SMALL_TABLE) / 3
     for covariates, added in _patterns(model, data.covariates):
         added = added * root[:, None]
         z = _directions(added - basis @ (basis.T @ added), np.linalg.norm(added))[:, :_BENDS]
@@ -80,7 +82,7 @@ def lack_of_fit(model: Model, data: Data, mean: Floats, spread: Floats) -> LackO
             pattern = residual @ z
             left = 1 - np.sum(basis**2, axis=1) - np.sum(z**2, axis=1)
             deleted = (residual - z @ pattern) / np.maximum(left, 1e-6)
-            v = z.T * (2 * residual**2 + deleted**2) / 3 @ z
+            v = z.T * ((1 - richer) * residual**2 + richer * deleted**2) @ z
             p = 1 - chndtr(pattern @ np.linalg.lstsq(v, pattern)[0], len(v), tolerated)
             tests.append(LackOfFit(p, covariates, float(pattern @ pattern / total)))
     worst = min(tests, key=lambda test: (test.p_value, -test.share), default=LackOfFit())
