@@ -41,6 +41,7 @@ def real_tables(folder: Path) -> dict[str, cpme.Data]:
 
 def censored(data: cpme.Data, share: float, rng: np.random.Generator) -> cpme.Data:
     """The table as a survey of uneven depth would report it."""
+    assert data.y is not None and data.y_err is not None
     y, sd = data.y, np.std(data.y)
     centre = optimize.brentq(
         lambda centre: stats.norm.sf(y, centre, sd).mean() - share, y.min() - 9 * sd, y.max()
@@ -64,6 +65,7 @@ def as_detections(train: cpme.Data, new: cpme.Data) -> Ends:
 
 
 def _with_typical_bars(data: cpme.Data) -> cpme.Data:
+    assert data.limit is not None and data.y_err is not None
     y_err = tuple(np.where(data.limit, np.nanmean(bar), bar) for bar in data.y_err)
     return data.replace(y_err=y_err)
 
@@ -71,18 +73,19 @@ def _with_typical_bars(data: cpme.Data) -> cpme.Data:
 def gaussian(train: cpme.Data, new: cpme.Data) -> Ends:
     """Maximum likelihood with normal errors, one intrinsic scatter and censoring (a Tobit fit)."""
     train, origin = _with_typical_bars(train), train.covariates.mean(axis=0)
+    y, hidden = np.asarray(train.y), np.asarray(train.limit) != 0
 
     def law(theta: np.ndarray, data: cpme.Data) -> Ends:
         x, slopes = data.covariates, theta[2:]
-        bars = bar_sizes(data.x_err, x) ** 2 @ slopes**2 + bar_sizes(data.y_err, data.y) ** 2
+        bars = bar_sizes(data.x_err, x) ** 2 @ slopes**2 + bar_sizes(data.y_err, x[:, 0]) ** 2
         return theta[1] + (x - origin) @ slopes, np.sqrt(np.exp(theta[0]) + bars)
 
     def loss(theta: np.ndarray) -> float:
         mean, sd = law(theta, train)
-        u = (train.y - mean) / sd
-        return np.mean(np.where(train.limit, -stats.norm.logcdf(u), u**2 / 2 + np.log(sd)))
+        u = (y - mean) / sd
+        return float(np.where(hidden, -stats.norm.logcdf(u), u**2 / 2 + np.log(sd)).mean())
 
-    start = np.r_[np.log(np.var(train.y)), np.mean(train.y), 0 * origin]
+    start = np.r_[np.log(np.var(y)), np.mean(y), 0 * origin]
     mean, sd = law(optimize.minimize(loss, start).x, new)
     return stats.norm.interval(CONFIDENCE, mean, sd)
 
@@ -99,6 +102,7 @@ def cross_validated(
     way: Callable[..., Ends], seen: cpme.Data, data: cpme.Data, fold_of: np.ndarray
 ) -> Ends:
     """Whether each row of `data` is covered, and its interval score, when trained on `seen`."""
+    assert data.y is not None
     lower, upper = np.zeros((2, len(data)))
     for held in (fold_of == fold for fold in np.unique(fold_of)):
         lower[held], upper[held] = way(seen[~held], data[held])

@@ -32,6 +32,7 @@ def coverages(n: int, replicates: int, seed: int = 0) -> dict[str, np.ndarray]:
         plain = cpme.predict(
             cpme.Model(), train.replace(weight=None), new.replace(weight=None), CONFIDENCE
         )
+        assert new.y is not None
         held = weighted.contains(new.y), plain.contains(new.y)
         rows.append(np.mean([*held, np.isinf(weighted.width), weighted.effective_size], axis=1))
     names = "weighted coverage", "unweighted coverage", "unbounded", "effective size"

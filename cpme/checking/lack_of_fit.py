@@ -65,7 +65,7 @@ def lack_of_fit(model: Model, data: Data, mean: Floats, spread: Floats) -> LackO
         root *= np.sqrt(far / np.maximum(size, far))
     frame = Frame.of(model, data, strict=False)
     features = frame.features(data)
-    beta = np.linalg.lstsq(features * root[:, None], y * root)[0]
+    beta = np.linalg.lstsq(features * root[:, None], y * root)[0].astype(float)
     basis = _directions(features * root[:, None])
     residual = root * (y - features @ beta)
     total = residual @ residual
@@ -77,7 +77,7 @@ def lack_of_fit(model: Model, data: Data, mean: Floats, spread: Floats) -> LackO
     tests, richer = [], min(1, len(data) / _SMALL_TABLE) / 3
     for covariates, added in _patterns(model, data.covariates):
         added = added * root[:, None]
-        z = _directions(added - basis @ (basis.T @ added), np.linalg.norm(added))[:, :_BENDS]
+        z = _directions(added - basis @ (basis.T @ added), float(np.linalg.norm(added)))[:, :_BENDS]
         if z.size:
             pattern = residual @ z
             left = 1 - np.sum(basis**2, axis=1) - np.sum(z**2, axis=1)
