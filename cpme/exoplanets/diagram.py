@@ -32,7 +32,7 @@ def draw(result: "PlanetPredictions", ax: Axes | None) -> Axes:
     seen, limit = ~catalog.limit, catalog.limit
     if limit.any():
         label = f"{limit.sum():,} upper limits"
-        ax.scatter(x[limit], y[limit], 9, "none", "v", edgecolors=GREY, linewidths=0.5, label=label)
+        ax.plot(x[limit], y[limit], "v", color=GREY, fillstyle="none", markersize=3, label=label)
     ax.errorbar(
         x[seen],
         y[seen],
@@ -48,7 +48,7 @@ def draw(result: "PlanetPredictions", ax: Axes | None) -> Axes:
         label=f"{seen.sum():,} weighed planets",
     )
     for i, knot in enumerate(relation.knots):
-        label = None if i else "knots"
+        label = "" if i else "knots"
         ax.axvline(
             knot / getattr(units, given), color=GREY, linestyle=":", linewidth=0.8, label=label
         )

@@ -108,7 +108,10 @@ class Plan:
             report(1, 1)
             done += len(rows)
         with np.errstate(over="ignore"):
-            return Outcome(*10.0**ends, joined(notes, self._cautions(), self.targets.remarks))
+            estimate, lower, upper = 10.0**ends
+        return Outcome(
+            estimate, lower, upper, joined(notes, self._cautions(), self.targets.remarks)
+        )
 
     def draws(self, count: int, seed: int) -> np.ndarray:
         """(targets, count) values from the predictive distributions, in Earth units."""

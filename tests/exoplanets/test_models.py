@@ -153,6 +153,9 @@ def test_non_detections_undo_the_bias_of_the_cut():
     ]
     assert bias[0].mean() > 0.07
     assert abs(bias[1].mean()) < 0.04
+    found = predict_masses(**planets, non_detections=True)
+    legend = [text.get_text() for text in found.plot(Figure().subplots()).get_legend().get_texts()]
+    assert f"{found.catalog.limit.sum()} upper limits" in legend
 
 
 def test_draws_follow_the_interval_and_carry_the_orbit(catalog):
