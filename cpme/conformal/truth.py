@@ -36,6 +36,7 @@ _GRID = 48  # values of the scatter that are integrated over
 _NEGLIGIBLE = 16.0  # a fall in the log likelihood
 _UNDETERMINED = 3.0  # the ratio of the scatter's 95th percentile to its 5th
 _NEWTON_STEPS = 6
+_CAUTION = 0.5  # the power of the scatter in its prior
 _OF_THE_STAND_IN = Note.NO_Y_BAR | Note.SEVERAL_PIECES | Note.EMPTY
 
 
@@ -76,6 +77,10 @@ def true_sets(
         fitted = fit(sets.model, known, device=options.device)
         trust, gone = _trust(fitted, known), [hidden[i] for i in rows]
         scatter, chance = _posterior(fitted, trust, known, asked, options, gone)
+        undetermined[rows] = _is_undetermined(scatter, chance)
+        # The likelihood is Gaussian and so misses a heavy tail: lean towards the larger scatters.
+        chance = chance * scatter**_CAUTION
+        chance /= chance.sum(axis=1, keepdims=True)
         noise_free = asked.replace(y_err=None, corr=None)
         true = _parts(fitted, noise_free, trust)
         of_y_bar = (_variance(fitted, asked) - _variance(fitted, noise_free)) / trust
@@ -83,7 +88,6 @@ def true_sets(
         expected = (chance * variance).sum(axis=1)
         share[rows] = expected / (expected + np.maximum(of_y_bar, 0))
         gaussian[rows] = np.transpose([_mixture_bound(variance, chance, rate) for rate in rates])
-        undetermined[rows] = _is_undetermined(scatter, chance)
         sees_all = np.array([not len(some) for some in gone])
         centre[rows[sees_all]] = fitted.mean(asked.headed_x)[sees_all]
 
