@@ -153,7 +153,8 @@ def _download(source: Source, path: Path) -> None:
             arrived = keeper.fetch(path.name, downloader=pooch.HTTPDownloader(timeout=TIMEOUT))
             _copy(Path(arrived), path)
     except requests.HTTPError as error:
-        raise _Unavailable(f"{url} answered with status {error.response.status_code}.") from None
+        status = "an error" if error.response is None else f"status {error.response.status_code}"
+        raise _Unavailable(f"{url} answered with {status}.") from None
     except (requests.ConnectionError, requests.Timeout) as error:
         cause = "you seem to be offline"
         if isinstance(error, requests.exceptions.SSLError):

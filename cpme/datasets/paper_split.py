@@ -27,8 +27,10 @@ def r_sample(n: int, size: int, seed: int) -> NDArray[np.intp]:
         seed = (69069 * seed + 1) % 2**32
         words.append(seed)
     twister = np.random.MT19937()
-    twister.state = {"bit_generator": "MT19937", "state": {"key": words[-624:], "pos": 624}}
-    left, drawn = list(range(1, n + 1)), []
+    key = np.array(words[-624:], np.uint32)
+    twister.state = {"bit_generator": "MT19937", "state": {"key": key, "pos": 624}}
+    left = list(range(1, n + 1))
+    drawn: list[int] = []
     while len(drawn) < size:
         # The low bits of a word's upper half, rejected if they point past the end.
         index = (twister.random_raw() >> 16) % 2 ** (len(left) - 1).bit_length()

@@ -90,7 +90,7 @@ def differences(stored: Any, asked: Any, place: str = "") -> Iterator[str]:
     ['a[0].b was 1 and is now 2']
     """
     if isinstance(stored, dict) and isinstance(asked, dict):
-        newer = getattr(asked, "optional", frozenset()) - stored.keys()
+        newer: set[str] = getattr(asked, "optional", set()) - stored.keys()
         for key in [key for key in stored | asked if key not in newer]:
             yield from differences(stored.get(key), asked.get(key), f"{place}.{key}".lstrip("."))
     elif isinstance(stored, list) and isinstance(asked, list):

@@ -35,7 +35,8 @@ class Sample(_Fields):
         return sample
 
     def _replace(self, **changes: Any) -> "Sample":  # type: ignore[override]
-        return Sample(**(self._asdict() | {"y_hidden": self.y_hidden} | changes))
+        fields: dict[str, Any] = self._asdict() | {"y_hidden": self.y_hidden}
+        return Sample(**fields | changes)
 
     def take(self, rows: slice) -> "Sample":
         """The same sample, cut down to some rows."""
