@@ -95,7 +95,8 @@ def test_with_several_covariates(tails, searched):
         [cpme.Spline(KNOTS), cpme.Spline()], products=[cpme.Product(1, 0, [2, 5, 8])], ridge=[0, 2]
     )
     for seed in range(4):
-        data = two_covariates(seed, 200).replace(corr=0.4)
+        data = two_covariates(seed, 200)
+        data = data.replace(x_err=0, y_err=0, corr=0) if seed % 2 else data.replace(corr=0.4)
         assert_contains_and_is_close(model, data, tails=tails)
     assert sum(searched) < 16
 

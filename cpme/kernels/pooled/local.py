@@ -139,7 +139,9 @@ def anchor(design: Design, train: Points, solution: Solution) -> tuple[Anchor, S
         return _gradient(equations.with_priors(found, unflatten(flat), constants), at.trust)
 
     curvature = -jax.jacfwd(gradient)(flat)
-    metric = (curvature + curvature.T) / 2
+    # The equations for beta and for theta are not one gradient, so each gets its own metric.
+    is_beta = jnp.arange(len(flat)) < len(at.beta)
+    metric = jnp.where(is_beta[:, None] == is_beta, (curvature + curvature.T) / 2, 0)
     covariance, definite = invert(metric)
 
     def standardised(flat: Array) -> Array:
