@@ -133,6 +133,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="where `cpme data` put the tables")
     parser.add_argument("--draws", type=int, default=3, help="of the limits of each small table")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--only", default="", metavar="TEXT", help="tables whose name holds this")
     given = parser.parse_args()
     try:
         tables = real_tables(given.folder)
@@ -142,6 +143,8 @@ def main() -> None:
     print("| table | censored |", " | ".join(WAYS), "| censored rows alone: cpme; uncensored |")
     print("|---|" + "--:|" * (2 + len(WAYS)))
     for name, data in tables.items():
+        if given.only not in name:
+            continue
         table = compare(data, 1 if len(data) > LARGE else given.draws, given.seed)
         for share in SHARES:
             part = table.loc[share]

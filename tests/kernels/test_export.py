@@ -49,7 +49,9 @@ def programs(model, data, precision):
         yield knots.descend, (np.zeros(2, precision), train, np.int32(5), 1)
         yield local.anchor, (design, train, solution)
         anchor, _ = local.anchor.tuned.eval_shape(design, train, solution)
-        questions = local.Question(lanes, standings.label, lanes.y, standings.label, None)
+        questions = local.Question(
+            lanes, standings.label, lanes.y, standings.label, None, standings.label
+        )
         yield local.ends, (design, train, anchor, rule.peers, questions, "equal", False)
         yield local.counts, (design, train, anchor, rule.peers, lanes, standings.label, "equal")
 

@@ -30,6 +30,7 @@ _PROBE_TOL = 1e-4  # a probe asks only for a sign, far from any end
 _LONG, _ACTIVE, _SENSITIVE = 2048, 384, 96
 _EXPANSION_ERROR = 1.5e-4
 _SAFETY = 1.25
+_FEW_ROUNDS, _MANY_ROUNDS = 5, 24
 _PASSES = 4  # over the rows for one end, typically
 _FEWEST_COUNTS = 256
 # A training fit that took more steps than these may have passed near a second root.
@@ -101,19 +102,27 @@ class _Follower:
             len(train.y) > _LONG and train.limit is None and self.problem.standings.hidden is None
         )
 
-    def _ask(self, todo: Index, needed: Floats, rows: tuple, whole: bool, progress: Any) -> Any:
+    def _ask(
+        self, todo: Index, needed: Floats, rows: tuple, whole: bool, rounds: int, progress: Any
+    ) -> Any:
         problem, (train, peers) = self.problem, rows
 
         def batch(i: Index) -> Any:
             lanes, standings = problem.lanes(self.point[todo[i]], np.zeros(len(i)))
             questions = self.solver.Question(
-                lanes, self.side[todo[i]], needed[i], standings.label, standings.hidden
+                lanes,
+                self.side[todo[i]],
+                needed[i],
+                standings.label,
+                standings.hidden,
+                0 * i + rounds,
             )
             shared = self.method.design, train, self.shared_anchor, peers
             return self.solver.ends(*shared, questions, problem.tails, whole)
 
         width = self.executor.fits_at_once(len(train.y), widest=64)
-        quick = self.executor.is_small(_PASSES * len(todo) * len(train.y))
+        asked = len(todo) if self.can_expand and whole else len(self.point)  # one grade for all
+        quick = self.executor.is_small(_PASSES * asked * len(train.y))
         return self.executor.run(batch, len(todo), width, progress, quick)
 
     def _accept(self, todo: Index, end: Any, sound: Any = True) -> Index:
@@ -128,9 +137,12 @@ class _Follower:
         return todo[~sound]
 
     def over_all_rows(self, todo: Index, progress: Progress | None) -> None:
-        if len(todo):
-            rows = self.method.train, self.method.rule.peers
-            self._accept(todo, self._ask(todo, self.needed[todo], rows, True, progress))
+        """A batch takes as many rounds as its slowest lane, so the slow ones are asked again."""
+        rows = self.method.train, self.method.rule.peers
+        for rounds, report in ((_FEW_ROUNDS, progress), (_MANY_ROUNDS, None)):
+            if len(todo):
+                end = self._ask(todo, self.needed[todo], rows, True, rounds, report)
+                todo = self._accept(todo, end)
 
     def by_expansion(self, todo: Index, progress: Progress | None) -> Index:
         """Answer in a time that does not grow with n, for each ranking, side and level in turn."""
@@ -166,7 +178,9 @@ class _Follower:
         active, rest = np.split(np.argpartition(room, _ACTIVE), [_ACTIVE])
         above = weight[rest][reference[rest] > threshold].sum()
         rows = problem.train.take(active), jax.tree.map(lambda field: field[..., active], peers)
-        end = self._ask(todo, self.needed[todo] - above, self.executor.put(rows), False, None)
+        end = self._ask(
+            todo, self.needed[todo] - above, self.executor.put(rows), False, _FEW_ROUNDS, None
+        )
 
         with np.errstate(invalid="ignore"):
             drift = np.abs(end.threshold - threshold) + abs(threshold) * end.rescaled

@@ -35,7 +35,7 @@ from cpme.kernels.ranks import SIDES, Peers, Ranking, cutoffs
 from cpme.kernels.records import Points, Solution
 from cpme.kernels.rows import Rows, summed, total
 
-_ROUNDS = 12
+_PLAIN_ROUNDS = 3  # later ones are extrapolated
 _END_SETTLED = 1.5e-4  # the last move of the end, in units of the point's spread
 _FIT_SETTLED = 2e-3  # the last move of the fit, in its standard errors
 _WINDOW, _HALVINGS = 0.25, 14  # in which each round looks for the deciding score
@@ -80,6 +80,7 @@ class Question(NamedTuple):
     needed: Float[Array, ""]  # the weight of the given rows that must be as strange
     label: Int[Array, ""]
     hidden: Int[Array, " h"] | None
+    rounds: Int[Array, ""]  # the most to spend on it
 
 
 class End(NamedTuple):
@@ -173,6 +174,7 @@ class _Round(NamedTuple):
     scales: Scales
     threshold: Array
     left: Array  # 1 - the new point's leverage
+    shifts: Array  # (2, k): the last chord step, and the step that was taken
     step: Array
     rounds: Array
     settled: Array
@@ -195,9 +197,24 @@ def _constants_beside(design: Design, anchor: Anchor, new: Rows) -> Constants:
 
 def _chord_step(anchor: Anchor, at: Parameters, found: Sums) -> tuple[Parameters, Array]:
     """The next parameters, and the length of the step in standard errors."""
-    flat, unflatten = ravel_pytree(at)
     shift = dot(anchor.chord, _gradient(found, anchor.at.trust))
-    return unflatten(flat + shift), _length(anchor, shift)
+    return _shifted(at, shift), _length(anchor, shift)
+
+
+def _shifted(at: Parameters, shift: Array) -> Parameters:
+    flat, unflatten = ravel_pytree(at)
+    return unflatten(flat + shift)
+
+
+def _secant(anchor: Anchor, plain: Array, state: _Round) -> Array:
+    """Anderson's extrapolation of two chord steps, which cures one slowly converging direction.
+
+    There is one if the new point alone says much of a parameter, as an unusual error bar does.
+    """
+    change = plain - state.shifts[0]
+    weighted = dot(anchor.metric, change)
+    share = dot(weighted, plain) / jnp.maximum(dot(weighted, change), 1e-30)
+    return plain - jnp.clip(share, -5, 1) * (state.shifts[1] + change)
 
 
 def _length(anchor: Anchor, shift: Array) -> Array:
@@ -260,7 +277,13 @@ def ends(
         threshold = first.highest(first.references, lambda t: t, question.needed[None], 17)[0, 0]
         tempered = equations.terms(new, anchor.at, anchor.scales).tempered
         left = 1 / (1 + new.features.quadratic(anchor.inverse) / tempered)[0]
-        nothing_yet = 0 * left, jnp.int32(0), jnp.array(False), jnp.array(False)
+        nothing_yet = (
+            jnp.zeros((2, len(anchor.chord)), left.dtype),
+            0 * left,
+            jnp.int32(0),
+            jnp.array(False),
+            jnp.array(False),
+        )
         start = _Round(anchor.at, anchor.scales, threshold.astype(left.dtype), left, *nothing_yet)
         # The constants hardly depend on the new y, so a tangent follows them closely enough.
         guess = _placed(new, side, start)[0]
@@ -276,19 +299,28 @@ def ends(
             if not whole:
                 found = total([found, _evaluate(others, anchor[:2], (state.at, scales))])
             found = equations.with_priors(found, state.at, constants)
-            at, step = _chord_step(anchor, state.at, found)
+            plain = dot(anchor.chord, _gradient(found, anchor.at.trust))
+            shift = jnp.where(state.rounds < _PLAIN_ROUNDS, plain, _secant(anchor, plain, state))
+            at, step = _shifted(state.at, shift), _length(anchor, shift)
             inverse, full_rank = invert(found.matrix)
             signed, _ = deleted_scores(rows, at, scales, inverse)
             threshold = _threshold_near(state.threshold, ranking(signed), question.needed)
             left = deleted_scores(candidate, at, scales, inverse)[1][0]
             failed = (rows.points.keep & jnp.isnan(signed)).any()
-            after = _Round(at, scales, threshold, left, step, state.rounds + 1, full_rank, failed)
+            after = _Round(
+                *(at, scales, threshold, left, jnp.stack([plain, shift]), step),
+                *(state.rounds + 1, full_rank, failed),
+            )
             # The fit follows the new point by its leverage, so the end moves that much further.
             move = jnp.abs(_placed(new, side, after)[0] - y) / (spread * left)
             calm = (step < _FIT_SETTLED) & (step < _CONTRACTION * state.step + 1e-5)
             return after._replace(settled=full_rank & calm & (move < _END_SETTLED))
 
-        end = lax.while_loop(lambda now: ~now.settled & (now.rounds < _ROUNDS), improve, start)
+        end = lax.while_loop(
+            lambda now: ~now.settled & ~jnp.isnan(now.step) & (now.rounds < question.rounds),
+            improve,
+            start,
+        )
         z = _placed(new, side, end)[0]
         return End(
             jnp.where(jnp.isinf(end.threshold), side * end.threshold, z),
