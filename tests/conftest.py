@@ -13,6 +13,16 @@ if version("jaxlib").startswith("0.10."):  # XLA aborts on a flag that it does n
 os.environ.setdefault("XLA_FLAGS", FLAGS)
 
 ROOT = Path(__file__).parent.parent
+# Single cases of a parametrised test that also wait for --exhaustive.
+SLOW_CASES = {
+    "test_examples_run[tutorial-study.md]",
+    "test_examples_run[checking.md]",
+    "test_a_wrapped_spline_is_the_spline[paper-refit]",
+    "test_bases_of_the_same_curves_give_the_same_p_values[paper-refit]",
+    "test_several_covariates_with_correlated_errors[refit-paper]",
+    "test_every_basis[BSpline1-refit-paper]",
+    "test_other_sets_agree_with_p_values[model0-refit]",
+}
 
 
 def pytest_configure(config):
@@ -36,7 +46,7 @@ def pytest_collection_modifyitems(config, items):
         slow = item.get_closest_marker("exhaustive") is not None
         if item.get_closest_marker("other_methods_are_exhaustive"):
             slow = (item.callspec.params["score"], item.callspec.params["method"]) not in defaults
-        if slow:
+        if slow or item.name in SLOW_CASES:
             item.add_marker(pytest.mark.skip(reason="slow to compile: run with --exhaustive"))
 
 

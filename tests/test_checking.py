@@ -257,6 +257,7 @@ def censored():
     return cpme.check(LINE, data, 0.8, folds=5), y
 
 
+@pytest.mark.exhaustive
 def test_what_is_observed_of_limits_brackets_the_truth(censored):
     report, y = censored
     points, whole = report.points, report.table.iloc[0]

@@ -111,6 +111,7 @@ def local_cluster():
         yield running
 
 
+@pytest.mark.exhaustive
 def test_two_dask_workers_of_which_one_is_killed(home, tmp_path, local_cluster):
     out, stall_file, address = (
         tmp_path / "out",
