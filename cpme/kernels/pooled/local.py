@@ -35,7 +35,8 @@ from cpme.kernels.ranks import SIDES, Peers, Ranking, cutoffs
 from cpme.kernels.records import Points, Solution
 from cpme.kernels.rows import Rows, summed, total
 
-_PLAIN_ROUNDS = 3  # later ones are extrapolated
+_PLAIN_ROUNDS = 5  # later ones are extrapolated, and a short step may then be chance, so
+_SLOW_FIT_SETTLED = 2e-4  # two in a row must be below this
 _END_SETTLED = 1.5e-4  # the last move of the end, in units of the point's spread
 _FIT_SETTLED = 2e-3  # the last move of the fit, in its standard errors
 _WINDOW, _HALVINGS = 0.25, 14  # in which each round looks for the deciding score
@@ -299,9 +300,14 @@ def ends(
             if not whole:
                 found = total([found, _evaluate(others, anchor[:2], (state.at, scales))])
             found = equations.with_priors(found, state.at, constants)
+            # At high leverage it is the end itself that is slow, and only contraction proves much.
+            plainly = (state.rounds < _PLAIN_ROUNDS) | (start.left < 0.9)
             plain = dot(anchor.chord, _gradient(found, anchor.at.trust))
-            shift = jnp.where(state.rounds < _PLAIN_ROUNDS, plain, _secant(anchor, plain, state))
-            at, step = _shifted(state.at, shift), _length(anchor, shift)
+            shift = jnp.where(plainly, plain, _secant(anchor, plain, state))
+            at, step = (
+                _shifted(state.at, shift),
+                jnp.maximum(_length(anchor, shift), _length(anchor, plain)),
+            )
             inverse, full_rank = invert(found.matrix)
             signed, _ = deleted_scores(rows, at, scales, inverse)
             threshold = _threshold_near(state.threshold, ranking(signed), question.needed)
@@ -314,6 +320,8 @@ def ends(
             # The fit follows the new point by its leverage, so the end moves that much further.
             move = jnp.abs(_placed(new, side, after)[0] - y) / (spread * left)
             calm = (step < _FIT_SETTLED) & (step < _CONTRACTION * state.step + 1e-5)
+            still = jnp.maximum(step, state.step) < _SLOW_FIT_SETTLED
+            calm = jnp.where(plainly, calm, still)
             return after._replace(settled=full_rank & calm & (move < _END_SETTLED))
 
         end = lax.while_loop(
