@@ -61,10 +61,10 @@ def dropped(train: cpme.Data, new: cpme.Data) -> Ends:
 
 
 def as_detections(train: cpme.Data, new: cpme.Data) -> Ends:
-    return with_limits(_with_typical_bars(train).replace(limit=None), new)
+    return with_limits(with_typical_bars(train).replace(limit=None), new)
 
 
-def _with_typical_bars(data: cpme.Data) -> cpme.Data:
+def with_typical_bars(data: cpme.Data) -> cpme.Data:
     assert data.limit is not None and data.y_err is not None
     y_err = tuple(np.where(data.limit, np.nanmean(bar), bar) for bar in data.y_err)
     return data.replace(y_err=y_err)
@@ -72,7 +72,7 @@ def _with_typical_bars(data: cpme.Data) -> cpme.Data:
 
 def gaussian(train: cpme.Data, new: cpme.Data) -> Ends:
     """Maximum likelihood with normal errors, one intrinsic scatter and censoring (a Tobit fit)."""
-    train, origin = _with_typical_bars(train), train.covariates.mean(axis=0)
+    train, origin = with_typical_bars(train), train.covariates.mean(axis=0)
     y, hidden = np.asarray(train.y), np.asarray(train.limit) != 0
 
     def law(theta: np.ndarray, data: cpme.Data) -> Ends:

@@ -5,6 +5,7 @@ import pytest
 
 import cpme
 from cpme.conformal.methods import Leverage
+from experiments import limits
 from tests.samples import KNOTS, POOLED, censored, sample, two_covariates, weighted
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpme.CpmeWarning")
@@ -118,6 +119,15 @@ def test_a_long_table_is_expanded(seeds, searched, monkeypatch):
         data = harder(sample(seed, 8016), np.random.default_rng(seed))
         assert_contains_and_is_close(POOLED, weighted(data) if seed % 2 else data)
     assert sum(left) < 16 * len(seeds)
+
+
+def test_a_long_table_whose_fit_converges_slowly_keeps_the_short_cut(data_dir, searched):
+    plane = limits.real_tables(data_dir)["fundamental plane"]
+    bounds = limits.censored(plane, 0.2, np.random.default_rng(0))
+    data = limits.with_typical_bars(bounds).replace(limit=None)
+    assert cpme.fit(cpme.Model(), data[16:]).iterations >= 24  # too many for a short table
+    assert_contains_and_is_close(cpme.Model(), data)
+    assert sum(searched) == 0
 
 
 @pytest.fixture

@@ -156,7 +156,7 @@ def anchor(design: Design, train: Points, solution: Solution) -> tuple[Anchor, S
     of_mean, of_log_variance = jnp.sqrt((dot(slopes, covariance) * slopes).sum(axis=-1))
     signed, _ = deleted_scores(rows, at, scales, inverse)
     reach = of_mean + jnp.clip(jnp.abs(signed), 2, 5) * of_log_variance / 2
-    usable = definite & (solution.iterations < solver.STRICT_STEPS)
+    usable = definite & (solution.iterations < solver.strict_steps(summary.n))
     chord = jnp.linalg.inv(curvature)
     found = Anchor(at, scales, inverse, metric, chord, summary, start, absolute, expansion, usable)
     return found, Sensitivity(signed, reach)

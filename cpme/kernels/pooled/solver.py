@@ -21,9 +21,10 @@ _LONGEST_STEP = 2.0
 _FULL_STEPS = 16
 # The default tolerance is relaxed tenfold in each iteration after these, as far as _LOOSEST.
 # Only an absurd candidate needs so many, and it would hold up its whole batch.
-STRICT_STEPS = 24
+_STRICT_STEPS = 24
 _LOOSEST = 1e-4
 _CROWDED = 2048  # with more rows the scores lie closer, and the default tolerance tightens
+_STEPS_PER_DIGIT = 4  # more strict steps, for each factor of ten by which it does
 _TIGHTEST = {8: 1e-13, 4: 1e-7}  # by the size of a float in bytes
 
 
@@ -75,12 +76,20 @@ def _theta_step(
     )
 
 
+def _tightening(count: Array) -> Array:
+    return jnp.clip(_CROWDED / count, 0.1, 1) ** 3
+
+
+def strict_steps(count: Array) -> Array:
+    """For how many steps a fit to `count` rows is held to the default tolerance."""
+    return _STRICT_STEPS - _STEPS_PER_DIGIT * jnp.log10(_tightening(count))
+
+
 def _tolerance(settings: Settings, steps: Array, count: Array) -> Array | float:
     if settings.tol is not None:
         return settings.tol
-    strict = settings.tolerance * jnp.minimum(1, _CROWDED / count) ** 3
-    strict = jnp.maximum(strict, _TIGHTEST[steps.dtype.itemsize])
-    return jnp.minimum(strict * 10 ** jnp.maximum(steps - STRICT_STEPS, 0), _LOOSEST)
+    strict = jnp.maximum(settings.tolerance * _tightening(count), _TIGHTEST[steps.dtype.itemsize])
+    return jnp.minimum(strict * 10 ** jnp.maximum(steps - strict_steps(count), 0), _LOOSEST)
 
 
 def solve(design: Design, blocks: Sequence[Rows], settings: Settings) -> Root:
