@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cpme.cli.flags import Flags, with_flags
+from cpme.cli.flags import Flags
 from cpme.cli.messages import progress_bar, say
 from cpme.cli.output import check_folder, write_table
+from cpme.cli.records import with_flags
 
 if TYPE_CHECKING:
     import numpy as np

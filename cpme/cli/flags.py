@@ -1,9 +1,6 @@
 """The flags that `predict` and `check` share."""
 
-import functools
-import inspect
-from collections.abc import Callable
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,7 +9,7 @@ import typer
 
 from cpme.cli import options as shared
 from cpme.cli.options import MODEL, TABLES
-from cpme.options import OPTIONS, Options
+from cpme.options import Options
 
 _COLUMNS, _ERRORS, _LIMITS = "Columns", "Error bars", "Non-detections"
 _SEVERAL = "Several covariates"
@@ -169,34 +166,3 @@ class Flags:
         if self.group is None:
             return self.options.changed()
         return replace(self.options, by_region="both" if self.options.by_region else True).changed()
-
-
-def with_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Show typer the fields of `Flags` and `Options` in place of a command's parameter `flags`."""
-
-    @functools.wraps(command)
-    def gather(**given: Any) -> None:
-        given["options"] = Options(**{option.name: given.pop(option.name) for option in OPTIONS})
-        flags = Flags(**{each.name: given.pop(each.name) for each in fields(Flags)})
-        command(flags=flags, **given)
-
-    def expand(parameter: inspect.Parameter) -> list[inspect.Parameter]:
-        if parameter.annotation is Flags:
-            inner = inspect.signature(Flags).parameters.values()
-            return [each for field in inner for each in expand(field)]
-        if parameter.annotation is Options:
-            return [
-                inspect.Parameter(
-                    option.name,
-                    parameter.KEYWORD_ONLY,
-                    default=option.default,
-                    annotation=Annotated[option.kind, shared.flag_for(option.name)],
-                )
-                for option in OPTIONS
-            ]
-        return [parameter.replace(kind=parameter.KEYWORD_ONLY)]
-
-    every = [each for own in inspect.signature(command).parameters.values() for each in expand(own)]
-    gather.__signature__ = inspect.Signature(every)  # type: ignore[attr-defined]
-    gather.__annotations__ = {each.name: each.annotation for each in every}
-    return gather

@@ -8,10 +8,13 @@ import typer
 from cpme.cli import options, planets
 from cpme.cli.messages import progress_bar
 from cpme.cli.options import MODEL, parse_numbers
-from cpme.cli.planets import CATALOGUE, COLUMNS, PLANET, Outputs, Planet, option
+from cpme.cli.planets import CATALOGUE, COLUMNS, PLANET, CatalogFlags, Outputs, Planet, option
+from cpme.cli.records import with_flags
 
 
+@with_flags
 def mass(
+    *,
     table: Annotated[
         Path | None,
         typer.Argument(
@@ -45,18 +48,11 @@ def mass(
     star_mass_col: Annotated[str | None, option("COL", "Stellar masses in Suns.", COLUMNS)] = None,
     star_mass_err_col: Annotated[str | None, option("COL", "Their errors.", COLUMNS)] = None,
     radius_units: planets.TableUnits = None,
-    catalog: planets.CatalogFile = None,
-    refresh: planets.Refresh = False,
+    training: CatalogFlags,
     non_detections: Annotated[
         bool,
         option(None, "Also train on upper limits and weak masses.", CATALOGUE, "--non-detections"),
     ] = False,
-    max_mass: planets.MaxMass = 13.0,
-    min_mass_snr: planets.MinMassSnr = 3.0,
-    min_radius_snr: planets.MinRadiusSnr = 3.0,
-    any_solution: planets.AnySolution = False,
-    keep_controversial: planets.KeepControversial = False,
-    rejected: planets.Rejected = None,
     radius_only: Annotated[
         bool, option(None, "Use neither insolation nor siblings.", MODEL, "--radius-only")
     ] = False,
@@ -66,19 +62,12 @@ def mass(
     confidence: options.ConfidenceOption = 0.95,
     tails: planets.Tails = "equal",
     by_region: planets.ByRegion = False,
-    samples: planets.Samples = None,
-    samples_output: planets.SamplesOutput = None,
     units: Annotated[
         Planet, option("U", "earth or jupiter, for --radius and the results.", None)
     ] = Planet.earth,
-    output: options.OutputOption = None,
-    plot: options.PlotOption = None,
+    outputs: Outputs,
     which: planets.WhichTable = None,
-    catalog_table: planets.CatalogTable = None,
-    missing: options.MissingOption = None,
-    where: options.WhereOption = None,
     where_new: planets.WhereNew = None,
-    seed: options.SeedOption = 0,
     device: options.DeviceOption = None,
 ) -> None:
     """Predict planets' masses, and radial-velocity semi-amplitudes K, from their radii.
@@ -94,8 +83,7 @@ def mass(
     columns |= {"star_mass": star_mass_col, "star_mass_err": star_mass_err_col}
     for_table = any([*columns.values(), radius_units, which, where_new])
     planets.check_mode("radius", table, values, for_table)
-    outputs = Outputs(output, plot, rejected, samples, samples_output, seed)
-    outputs.check([table, catalog])
+    outputs.check([table, training.catalog])
     breaks = parse_numbers(knots, "--knots")
 
     from cpme.exoplanets import predict_masses, read_targets
@@ -104,22 +92,10 @@ def mass(
         targets = planets.one_planet("radius", values, units)
     else:
         reading = {"units": radius_units, "default_units": units, "where": where_new or ()}
-        targets = planets.from_table(read_targets, table, which, missing, **columns, **reading)
-    weighed = planets.training_catalog(
-        catalog,
-        outputs,
-        targets,
-        max_mass=max_mass,
-        min_mass_snr=min_mass_snr,
-        min_radius_snr=min_radius_snr,
-        default_only=not any_solution,
-        keep_controversial=keep_controversial,
-        non_detections=non_detections,
-        table=catalog_table,
-        missing=missing or (),
-        where=where or (),
-        refresh=refresh,
-    )
+        targets = planets.from_table(
+            read_targets, table, which, training.missing, **columns, **reading
+        )
+    weighed = training.load(outputs, targets, non_detections)
     with progress_bar("Predicting") as progress:
         result = predict_masses(
             targets,

@@ -4,14 +4,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from cpme.cli.messages import say
-from cpme.cli.options import SETS, TABLES, flag_for, parse_numbers
+from cpme.cli.options import (
+    SETS,
+    TABLES,
+    MissingOption,
+    OutputOption,
+    PlotOption,
+    SeedOption,
+    WhereOption,
+    flag_for,
+    parse_numbers,
+)
 from cpme.cli.output import check_outputs, write_table
 from cpme.errors import InputError
 
@@ -47,55 +58,94 @@ TableUnits = Annotated[
     Planet | None,
     option("U", "earth or jupiter. Default: as TABLE says, or else --units.", COLUMNS),
 ]
-CatalogFile = Annotated[
-    Path | None,
-    option("FILE", "PS, PSCompPars or exoplanet.eu. Default: download PS once.", CATALOGUE),
-]
-Refresh = Annotated[bool, option(None, "Download it again.", CATALOGUE, "--refresh")]
-MaxMass = Annotated[float, option("M", "Mass cut, in Jupiter masses.", CATALOGUE)]
-MinMassSnr = Annotated[float, option("N", "Least mass/error.", CATALOGUE)]
-MinRadiusSnr = Annotated[float, option("N", "Least radius/error.", CATALOGUE)]
-AnySolution = Annotated[
-    bool,
-    option(None, "Take the most precise solution, not the default.", CATALOGUE, "--any-solution"),
-]
-KeepControversial = Annotated[
-    bool, option(None, "Keep disputed planets.", CATALOGUE, "--keep-controversial")
-]
-Rejected = Annotated[
-    Path | None, option("FILE", "Write the rows that the cuts removed here.", CATALOGUE)
-]
 Tails = Annotated[str, flag_for("tails")]
 ByRegion = Annotated[
     bool, option(None, "Guarantee coverage between each pair of knots.", SETS, "--by-region")
-]
-Samples = Annotated[
-    int | None,
-    option("N", "Write N random draws for each planet, in place of its interval.", SETS, min=1),
-]
-SamplesOutput = Annotated[
-    Path | None, option("FILE", "Write the draws here, and the intervals as usual.", SETS)
 ]
 WhichTable = Annotated[
     str | None,
     option("NAME", "Which sheet, HDU or table of TABLE, by name or number.", TABLES, "--table"),
 ]
-CatalogTable = Annotated[str | None, option("NAME", "The same for the catalogue.", TABLES)]
 WhereNew = Annotated[
     list[str] | None,
     option("TEST", "Predict only rows of TABLE that pass a test. May be repeated.", TABLES),
 ]
 
 
-class Outputs(NamedTuple):
+@dataclass(frozen=True)
+class CatalogFlags:
+    """Which catalogue trains the model, and the cuts on it."""
+
+    catalog: Annotated[
+        Path | None,
+        option("FILE", "PS, PSCompPars or exoplanet.eu. Default: download PS once.", CATALOGUE),
+    ] = None
+    refresh: Annotated[bool, option(None, "Download it again.", CATALOGUE, "--refresh")] = False
+    max_mass: Annotated[float, option("M", "Mass cut, in Jupiter masses.", CATALOGUE)] = 13.0
+    min_mass_snr: Annotated[float, option("N", "Least mass/error.", CATALOGUE)] = 3.0
+    min_radius_snr: Annotated[float, option("N", "Least radius/error.", CATALOGUE)] = 3.0
+    any_solution: Annotated[
+        bool,
+        option(
+            None, "Take the most precise solution, not the default.", CATALOGUE, "--any-solution"
+        ),
+    ] = False
+    keep_controversial: Annotated[
+        bool, option(None, "Keep disputed planets.", CATALOGUE, "--keep-controversial")
+    ] = False
+    catalog_table: Annotated[
+        str | None, option("NAME", "Which sheet, HDU or table of the catalogue.", TABLES)
+    ] = None
+    missing: MissingOption = None
+    where: WhereOption = None
+
+    def load(self, outputs: Outputs, targets: Targets, non_detections: bool = False) -> Catalog:
+        """The catalogue after the cuts, with its summary."""
+        from cpme.exoplanets import load_catalog
+        from cpme.exoplanets.cache import cache_path
+        from cpme.exoplanets.results import checked_draws
+        from cpme.tables import write_csv
+
+        if outputs.samples is not None:
+            checked_draws(outputs.samples, len(targets))
+        if self.catalog is None and (self.refresh or not cache_path().exists()):
+            say("Downloading the NASA Exoplanet Archive's PS table; this may take a minute.")
+        catalog = load_catalog(
+            self.catalog,
+            max_mass=self.max_mass,
+            min_mass_snr=self.min_mass_snr,
+            min_radius_snr=self.min_radius_snr,
+            default_only=not self.any_solution,
+            keep_controversial=self.keep_controversial,
+            non_detections=non_detections,
+            table=self.catalog_table,
+            missing=self.missing or (),
+            where=self.where or (),
+            refresh=self.refresh,
+        )
+        say(catalog.summary())
+        if outputs.rejected is not None:
+            write_csv(catalog.rejected, outputs.rejected)
+        return catalog
+
+
+@dataclass(frozen=True)
+class Outputs:
     """What a run is to write."""
 
-    output: Path | None
-    plot: Path | None
-    rejected: Path | None
-    samples: int | None
-    samples_output: Path | None
-    seed: int
+    output: OutputOption = None
+    plot: PlotOption = None
+    rejected: Annotated[
+        Path | None, option("FILE", "Write the rows that the cuts removed here.", CATALOGUE)
+    ] = None
+    samples: Annotated[
+        int | None,
+        option("N", "Write N random draws for each planet, in place of its interval.", SETS, min=1),
+    ] = None
+    samples_output: Annotated[
+        Path | None, option("FILE", "Write the draws here, and the intervals as usual.", SETS)
+    ] = None
+    seed: SeedOption = 0
 
     def check(self, inputs: Sequence[Path | None]) -> None:
         """Refuse, before the work starts, what could not be written."""
@@ -178,24 +228,6 @@ def from_table(
     targets = read(rows, **arguments)
     say(f"Targets: {targets.description}")
     return targets
-
-
-def training_catalog(path: Path | None, outputs: Outputs, targets: Targets, **cuts: Any) -> Catalog:
-    """The catalogue after the cuts, with its summary."""
-    from cpme.exoplanets import load_catalog
-    from cpme.exoplanets.cache import cache_path
-    from cpme.exoplanets.results import checked_draws
-    from cpme.tables import write_csv
-
-    if outputs.samples is not None:
-        checked_draws(outputs.samples, len(targets))
-    if path is None and (cuts["refresh"] or not cache_path().exists()):
-        say("Downloading the NASA Exoplanet Archive's PS table; this may take a minute.")
-    catalog = load_catalog(path, **cuts)
-    say(catalog.summary())
-    if outputs.rejected is not None:
-        write_csv(catalog.rejected, outputs.rejected)
-    return catalog
 
 
 def _number(text: str, name: str) -> float:

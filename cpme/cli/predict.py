@@ -5,10 +5,11 @@ from typing import Annotated
 
 import typer
 
-from cpme.cli.flags import Flags, flag, with_flags
+from cpme.cli.flags import Flags, flag
 from cpme.cli.messages import say, warn
 from cpme.cli.options import SETS, TABLES, OutputOption, PlotOption, parse_numbers
 from cpme.cli.output import check_outputs, write_table
+from cpme.cli.records import with_flags
 from cpme.errors import checked_confidence
 
 

@@ -8,10 +8,13 @@ import typer
 from cpme.cli import options, planets
 from cpme.cli.messages import progress_bar
 from cpme.cli.options import MODEL, parse_numbers
-from cpme.cli.planets import COLUMNS, PLANET, Outputs, Planet, option
+from cpme.cli.planets import COLUMNS, PLANET, CatalogFlags, Outputs, Planet, option
+from cpme.cli.records import with_flags
 
 
+@with_flags
 def radius(
+    *,
     table: Annotated[
         Path | None,
         typer.Argument(
@@ -43,14 +46,7 @@ def radius(
     siblings_col: planets.SiblingsColumn = None,
     period_col: planets.PeriodColumn = None,
     mass_units: planets.TableUnits = None,
-    catalog: planets.CatalogFile = None,
-    refresh: planets.Refresh = False,
-    max_mass: planets.MaxMass = 13.0,
-    min_mass_snr: planets.MinMassSnr = 3.0,
-    min_radius_snr: planets.MinRadiusSnr = 3.0,
-    any_solution: planets.AnySolution = False,
-    keep_controversial: planets.KeepControversial = False,
-    rejected: planets.Rejected = None,
+    training: CatalogFlags,
     mass_only: Annotated[
         bool, option(None, "Use neither insolation, period nor siblings.", MODEL, "--mass-only")
     ] = False,
@@ -60,19 +56,12 @@ def radius(
     confidence: options.ConfidenceOption = 0.95,
     tails: planets.Tails = "equal",
     by_region: planets.ByRegion = False,
-    samples: planets.Samples = None,
-    samples_output: planets.SamplesOutput = None,
     units: Annotated[
         Planet, option("U", "earth or jupiter, for --mass and the results.", None)
     ] = Planet.earth,
-    output: options.OutputOption = None,
-    plot: options.PlotOption = None,
+    outputs: Outputs,
     which: planets.WhichTable = None,
-    catalog_table: planets.CatalogTable = None,
-    missing: options.MissingOption = None,
-    where: options.WhereOption = None,
     where_new: planets.WhereNew = None,
-    seed: options.SeedOption = 0,
     device: options.DeviceOption = None,
 ) -> None:
     """Predict planets' radii from their masses.
@@ -86,8 +75,7 @@ def radius(
     columns |= {"insolation": insolation_col, "siblings": siblings_col, "period": period_col}
     for_table = any([*columns.values(), mass_units, which, where_new])
     planets.check_mode("mass", table, values, for_table)
-    outputs = Outputs(output, plot, rejected, samples, samples_output, seed)
-    outputs.check([table, catalog])
+    outputs.check([table, training.catalog])
     breaks = parse_numbers(knots, "--knots")
 
     from cpme.exoplanets import predict_radii
@@ -97,21 +85,8 @@ def radius(
         targets = planets.one_planet("mass", values, units)
     else:
         reading = {"units": mass_units, "default_units": units, "where": where_new or ()}
-        targets = planets.from_table(read, table, which, missing, **columns, **reading)
-    weighed = planets.training_catalog(
-        catalog,
-        outputs,
-        targets,
-        max_mass=max_mass,
-        min_mass_snr=min_mass_snr,
-        min_radius_snr=min_radius_snr,
-        default_only=not any_solution,
-        keep_controversial=keep_controversial,
-        table=catalog_table,
-        missing=missing or (),
-        where=where or (),
-        refresh=refresh,
-    )
+        targets = planets.from_table(read, table, which, training.missing, **columns, **reading)
+    weighed = training.load(outputs, targets)
     with progress_bar("Predicting") as progress:
         result = predict_radii(
             targets,
