@@ -54,21 +54,17 @@ class Problem:
         """`method` is the class. Unless `strict`, a model that is not determined is not refused."""
         train, new = reading.train, reading.new
         executor = Executor.of(options.device, options.precision, options.chunk_size)
-        grouped = bool(options.by_region) and (train.group is not None or new.group is not None)
-        labels = _group_labels(train, new) if grouped else np.zeros(len(train) + len(new), np.int32)
+        labels, regional = ranking_groups(train, new, options)
         aside = np.zeros(0, np.intp)
         if wants_knots(model):
             aside = shuffled(labels[: len(train)], options.seed)[: -(-len(train) // 2)]
             model = with_knots(model, train[aside], executor.device)
         frame = Frame.of(model, train, strict)
         features, new_features = frame.features(train), frame.features(new)
-        regional = options.by_region == "both" or (bool(options.by_region) and not grouped)
         latent = regional and model.scorer.latent_regions and method.full
         region = frame.region(new)
         if regional and not latent:
-            regions = np.unique(np.r_[frame.region(train), region], return_inverse=True)[1]
-            both = labels * (regions.max() + 1) + regions
-            labels = np.unique(both, return_inverse=True)[1].astype(np.int32)
+            labels = subdivided(labels, np.r_[frame.region(train), region])
         labels, new_labels = np.split(labels.astype(np.int32), [len(train)])
         if not len(aside):
             aside = method.set_aside(frame, train, labels, options.seed)
@@ -156,8 +152,11 @@ def shuffled(labels: Labels, seed: int) -> Index:
     return order[np.argsort(place, kind="stable")]
 
 
-def _group_labels(train: Data, new: Data) -> Labels:
-    """A number for the group of each training point, and then of each new point."""
+def ranking_groups(train: Data, new: Data, options: Options) -> tuple[Labels, bool]:
+    """A number for the group of each training and then each new point; and whether each group
+    is to be `subdivided` by region."""
+    if not options.by_region or (train.group is None and new.group is None):
+        return np.zeros(len(train) + len(new), np.int32), bool(options.by_region)
     if train.group is None or new.group is None:
         raise InputError(
             f"{spell(by_region=True)} ranks within groups, but only one of the training and the "
@@ -165,7 +164,14 @@ def _group_labels(train: Data, new: Data) -> Labels:
             "regions."
         )
     codes: dict[Any, int] = {}
-    return np.array([codes.setdefault(each, len(codes)) for each in [*train.group, *new.group]])
+    labels = [codes.setdefault(each, len(codes)) for each in [*train.group, *new.group]]
+    return np.array(labels), options.by_region == "both"
+
+
+def subdivided(labels: Labels, regions: Labels) -> Labels:
+    """A number for each pair of a label and a region."""
+    places = np.unique(regions, return_inverse=True)[1]
+    return np.unique(labels * (places.max() + 1) + places, return_inverse=True)[1].astype(np.int32)
 
 
 def _weights(train: Data, new: Data) -> tuple[Floats, Floats] | tuple[None, None]:

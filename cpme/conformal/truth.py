@@ -22,6 +22,7 @@ from cpme.conformal.levels import Levels
 from cpme.conformal.notes import Note
 from cpme.conformal.observed import observed_sets
 from cpme.conformal.planning import LeaveOut
+from cpme.conformal.problem import ranking_groups, subdivided
 from cpme.conformal.sets import PredictionSets
 from cpme.data import Data, Floats
 from cpme.devices import Index, Progress
@@ -169,15 +170,12 @@ def _trust(fitted: Fit, train: Data) -> float:
 
 def _peers(fitted: Fit, train: Data, new: Data, options: Options) -> list[tuple[Index, Index]]:
     """Some new points, and the training rows that they learn the scatter from."""
-    grouped = bool(options.by_region) and train.group is not None
-    regional = options.by_region == "both" or (bool(options.by_region) and not grouped)
-    members: dict[Any, tuple[list[int], list[int]]] = {}
-    for side, data in enumerate((new, train)):
-        groups = data.group if grouped and data.group is not None else [0] * len(data)
-        regions = fitted.region(data.replace(y=None)) if regional else [0] * len(data)
-        for row, label in enumerate(zip(groups, regions, strict=True)):
-            members.setdefault(label, ([], []))[side].append(row)
-    return [(np.array(points), np.array(rows, int)) for points, rows in members.values() if points]
+    labels, regional = ranking_groups(train, new, options)
+    if regional:
+        regions = [fitted.region(data.replace(y=None)) for data in (train, new)]
+        labels = subdivided(labels, np.concatenate(regions))
+    theirs, own = np.split(labels, [len(train)])
+    return [(np.flatnonzero(own == k), np.flatnonzero(theirs == k)) for k in np.unique(own)]
 
 
 def _posterior(

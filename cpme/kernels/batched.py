@@ -16,7 +16,7 @@ from cpme.kernels import ranks, scores
 from cpme.kernels.design import Design
 from cpme.kernels.programs import Program, program
 from cpme.kernels.ranks import Peers, Ranking
-from cpme.kernels.records import Forecast, Points, Scores, Settings, Solution, Status
+from cpme.kernels.records import Forecast, Points, Scores, Settings, Solution, Status, cleared
 from cpme.kernels.rows import Rows
 
 # (design, train, new, settings, chunk) -> the n + 1 deleted scores, and perhaps their one fit
@@ -104,9 +104,7 @@ def _needed(ranking: Ranking, standing: Standing, rule: Rule) -> Float[Array, " 
 
 
 def _tally(reference: Scores, new: Scores, standing: Standing, rule: Rule, tails: str) -> Tally:
-    keep = rule.keep
-    if standing.hidden is not None:
-        keep &= (jnp.arange(len(keep)) != standing.hidden[:, None]).all(axis=0)
+    keep = cleared(rule.keep, standing.hidden)
     among = keep & (rule.peers.labels == standing.label)
     among &= ~rule.same_region | (reference.region == new.region)
     ranking = Ranking.of(reference.signed, among, rule.peers, tails)

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from cpme.names import score_object
 
@@ -55,9 +55,12 @@ class Points(NamedTuple):
 
     def hiding(self, rows: Int[Array, " k"] | None) -> "Points":
         """The same points with some rows, by number, hidden from fits. -1 hides none."""
-        if rows is None:
-            return self
-        return self._replace(keep=self.keep & (jnp.arange(len(self.y)) != rows[:, None]).all(0))
+        return self._replace(keep=cleared(self.keep, rows))
+
+
+def cleared(mask: Bool[Array, " n"], rows: Int[Array, " k"] | None) -> Bool[Array, " n"]:
+    """`mask`, False at these rows. -1 is no row."""
+    return mask if rows is None else mask & (jnp.arange(len(mask)) != rows[:, None]).all(axis=0)
 
 
 def _fingerprint(value: Any) -> Any:
