@@ -24,6 +24,13 @@ _MOST_CORES = 8
 _SMALL_JOB = 300_000  # rows times fits; optimising its code would take longer than running it
 
 
+def portion(progress: Progress | None, start: int, stop: int, total: int) -> Progress | None:
+    """The `progress` of a step that takes a job from `start` to `stop` of its `total`."""
+    if progress is None:
+        return None
+    return lambda done, of: progress(start + (stop - start) * done // max(of, 1), total)
+
+
 def _find(device: Any) -> Any:
     if device is None:
         chosen = jax.default_device.value

@@ -11,7 +11,7 @@ from cpme.conformal import exchange
 from cpme.conformal.methods import Method, chosen
 from cpme.conformal.problem import Problem
 from cpme.data import Data
-from cpme.devices import Index, Progress
+from cpme.devices import Index, Progress, portion
 from cpme.errors import InputError
 from cpme.fitting import require_fit_for
 from cpme.knots import wants_knots
@@ -70,11 +70,7 @@ def shares_of(
     """Each problem that has new points, with a `progress` for its share of them all."""
     total, before = sum(map(len, problems)), 0
     for problem in filter(len, problems):
-
-        def report(done: int, of: int, start: int = before, size: int = len(problem)) -> None:
-            if progress is not None:
-                progress(start + size * done // of, total)
-
+        report = portion(progress, before, before + len(problem), total)
         yield problem, progress if len(problem) == total else report
         before += len(problem)
 

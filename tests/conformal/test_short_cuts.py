@@ -130,6 +130,17 @@ def test_a_long_table_whose_fit_converges_slowly_keeps_the_short_cut(data_dir, s
     assert sum(searched) == 0
 
 
+@pytest.mark.parametrize("harder", ["plain", "far x"])
+def test_progress_only_advances(harder, searched):
+    data, seen = HARD[harder](sample(3, 96 + 160), None), []
+    data = data.replace(x=np.minimum(data.x, 40))
+    cpme.predict(POOLED, data[160:], data[:160], 0.9, progress=lambda *both: seen.append(both))
+    assert (sum(searched) > 0) == (harder == "far x")
+    assert seen == sorted(seen)
+    assert seen[-1] == (160, 160)
+    assert seen.count((160, 160)) == 1
+
+
 @pytest.fixture
 def lanes(monkeypatch):
     """Counts the candidates that a short cut leaves to direct fits."""

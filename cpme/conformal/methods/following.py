@@ -25,6 +25,7 @@ _MOST_MOVED = 4.0  # standard errors; farther off, a cold start might find anoth
 _PROBED_LEVERAGE = 0.2
 _NEAR_PROBES, _FAR_PROBES = (-8.0, 8.0, -20.0, 20.0), (-200.0, 200.0, -1e6, 1e6)  # in spreads
 _PROBE_TOL = 1e-4  # a probe asks only for a sign, far from any end
+_MANY_PROBES = 1024  # fewer go in narrow batches, which compile sooner
 # In a table longer than this, only _ACTIVE rows are passed over: the _SENSITIVE whose scores move
 # most, and then those nearest to the deciding score.
 _LONG, _ACTIVE, _SENSITIVE = 2048, 384, 96
@@ -43,7 +44,7 @@ def followed_ends(method: Full, progress: Progress | None) -> Floats:
     todo = np.argsort(method.problem.new_remoteness[follower.point], kind="stable")
     if follower.anchor.usable:
         if follower.can_expand:
-            todo = follower.by_expansion(todo, progress)
+            todo, progress = follower.by_expansion(todo, progress), None
         follower.over_all_rows(todo, progress)
         follower.probe()
         follower.confirm()
@@ -209,7 +210,8 @@ class _Follower:
         point, position = (np.array(column) for column in zip(*trials, strict=True))
         rough = copy(method)
         rough.settings = replace(method.settings, tol=_PROBE_TOL)
-        rough.fits = len(_FAR_PROBES) if self.executor.is_cpu else method.fits
+        if self.executor.is_cpu and len(trials) < _MANY_PROBES:
+            rough.fits = len(_FAR_PROBES)
         centre, spread, _ = method.forecast
         z = centre[point] + spread[point] * position
         inside: NDArray[np.bool_] = self.sides[:, None] * (ends[point] - z[:, None, None]) >= 0

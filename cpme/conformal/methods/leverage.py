@@ -10,7 +10,7 @@ from cpme.conformal.methods import interpolation
 from cpme.conformal.methods.following import can_count, followed_ends, followed_tally
 from cpme.conformal.methods.full import Full
 from cpme.data import Floats
-from cpme.devices import Index, Progress
+from cpme.devices import Index, Progress, portion
 from cpme.errors import InputError
 from cpme.fitting import failed_fit
 from cpme.kernels.batched import Tally
@@ -19,11 +19,10 @@ from cpme.kernels.records import Forecast, Points, Scores, Settings, Solution, S
 from cpme.scores import Score
 
 _FEWEST_ROWS = 64  # below this, one point moves the fit too far for a short cut
-_FEWEST_ENDS = (
-    16  # points times levels; below this, compiling a short cut takes longer than it saves
-)
+_FEWEST_ENDS = 16  # points times levels; for fewer, compiling takes longer than a short cut saves
 _MOST_COEFFICIENTS = 100
 _FEW_LANES, _NARROW = 96, 8  # so few go in narrow batches of quickly compiled code
+_SHARE_FOLLOWED = 0.8  # of the progress shown; the rest is kept for the direct search
 _TIGHT = 1e-9  # a short cut finds the converged fit, so the direct one must converge too
 
 
@@ -99,11 +98,16 @@ class Leverage(Full):
     def crossings(self, progress: Progress | None) -> search.Crossings:
         if not self._follows():
             return super().crossings(progress)
-        ends = followed_ends(self, progress)
+        total = len(self.problem)
+        followed = int(_SHARE_FOLLOWED * total)
+        ends = followed_ends(self, portion(progress, 0, followed, total))
         found = ~np.isnan(ends).any(axis=(1, 2))
         parts = [self.half_lines(np.flatnonzero(found), ends[found])]
         if not found.all():
-            parts.append(self.scanned(np.flatnonzero(~found), progress))
+            rest = portion(progress, followed, total, total)
+            parts.append(self.scanned(np.flatnonzero(~found), rest))
+        elif progress is not None:
+            progress(total, total)
         return search.join(parts)
 
     def tally_grid(self, z: Floats, progress: Progress | None = None) -> Tally:
