@@ -95,7 +95,8 @@ def test_agrees_with_the_full_search_and_a_grid(name):
     reached, searched = loss(points, quick), loss(points, full)
     # The search itself is lost once the minimiser may lie many periods of a sine from x.
     resolved = (searched * points.q[:, 0] < GRID[-1] ** 2) | isinstance(TERMS[name], Piecewise)
-    assert (reached <= searched * (1 + 1e-9))[resolved].all()
+    # At one and the same t, two programs may round a residual from a y of 1e9 differently.
+    assert ((reached <= searched * (1 + 1e-9)) | (quick.x == full.x)[:, 0])[resolved].all()
     # The search may miss a narrow valley, and at a y of 1e9 the loss is flat to rounding.
     same = resolved & (reached >= searched * (1 - 1e-9)) & (np.abs(points.y) < 1e6)
     assert same.mean() > 0.75
