@@ -101,10 +101,10 @@ def one_mass(setup: Setup) -> Work:
     return _module(setup, "cpme", "mass", *planet, "--catalog", setup.data / "ps_2024-11-04.csv")
 
 
-def toi_masses(setup: Setup) -> Work:
-    """`cpme mass` for the TESS objects of interest."""
-    table, catalog = setup.data / "exofop_toi.csv", setup.data / "ps_2024-11-04.csv"
-    return _module(setup, "cpme", "mass", table, "--catalog", catalog, "-o", "masses.csv")
+def listed_masses(setup: Setup, table: str, catalog: str) -> Work:
+    """`cpme mass` for a list of candidates, as it is downloaded."""
+    files = setup.data / table, "--catalog", setup.data / catalog
+    return _module(setup, "cpme", "mass", *files, "-o", "masses.csv")
 
 
 def check_plane(setup: Setup) -> Work:

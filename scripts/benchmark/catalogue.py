@@ -34,6 +34,13 @@ def _sets(title: str, **options: Any) -> Case:
     return Case(f"cpme, {title}, per set", partial(cases.planet_sets, **options), not options)
 
 
+def _list(
+    title: str, table: str, catalog: str = "pscomppars_web_2024-10-15.csv", released: bool = False
+) -> Case:
+    work = partial(cases.listed_masses, table=table, catalog=catalog)
+    return Case(f"`cpme mass`, {title}", work, released, command=True)
+
+
 def _kernel(title: str, score: str, method: str, degree: int = 1) -> Case:
     return Case(title, partial(flops.kernel, score=score, method=method, degree=degree))
 
@@ -66,7 +73,10 @@ CASES = {
     ),
     "mass-cold": Case("`cpme mass`, one planet, empty cache", cases.one_mass, True, cold=True),
     "mass": Case("`cpme mass`, one planet", cases.one_mass, True, command=True),
-    "toi": Case("`cpme mass`, TOI list", cases.toi_masses, True, command=True),
+    "toi": _list("TOI list", "exofop_toi.csv"),
+    "toi-radius": _list("TOI list, radius only", "exofop_toi.csv", "ps_2024-11-04.csv", True),
+    "ps": _list("PS export", "ps_web_nomass_2026-01-14.csv"),
+    "koi": _list("KOI list", "koi_cumulative_2025-10-01.csv"),
     "check": Case("`cpme check`, fundamental plane", cases.check_plane, True, command=True),
     "simulation": Case("simulation study, empty cache", cases.simulation, True, cold=True),
     "refit-7000": Case(
@@ -101,6 +111,9 @@ RATIOS = [
     Ratio("NumPy loop / default p-value in a scan", "loop", "scan", at_least=100_000),
     Ratio("`cpme check`, fundamental plane: speed-up", "check", None, at_least=15),
     Ratio("`cpme mass`, TOI list / import", "toi", "import", at_most=8),
+    Ratio("`cpme mass`, TOI list, radius only / import", "toi-radius", "import", at_most=8),
+    Ratio("`cpme mass`, PS export / import", "ps", "import", at_most=8),
+    Ratio("`cpme mass`, KOI list / import", "koi", "import", at_most=8),
     Ratio("`cpme mass`, one planet, empty cache / import", "mass-cold", "import", at_most=3),
     Ratio("`cpme mass`, one planet, second run / import", "mass", "import", at_most=1.6),
     Ratio("first `predict`: speed-up", "first", None, at_least=2),
@@ -115,5 +128,5 @@ GROUPS = {
     "peers": _NAMES[_NAMES.index("sets") : _NAMES.index("forecaster") + 1],
     "large": ["refit-7000", "million"],
     "kernels": _NAMES[_NAMES.index("matrix") :],
-    "slow": ["toi", "check", "simulation"],
+    "slow": ["toi", "toi-radius", "ps", "koi", "check", "simulation"],
 }
