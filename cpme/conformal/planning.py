@@ -51,7 +51,7 @@ def plan(
         alone = ((mine >= 0) & pivotal[mine]).any(axis=1)
         for row in problem.rows[alone]:
             apart[tuple(hidden[row][hidden[row] >= 0])].append(row)
-        if (mine[~alone] >= 0).any():
+        if maskable:  # even if it hides nothing, so that all the problems share their programs
             problem = replace(problem, standings=problem.standings._replace(hidden=mine))
         found.append(problem.take(~alone))
     for gone, rows in apart.items():
