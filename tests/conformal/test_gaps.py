@@ -50,7 +50,12 @@ def far_off(data, x):
 def test_any_pattern_of_gaps(model, method):
     for seed in range(16):
         tails = ("symmetric", "equal")[seed % 2]
-        check_validity(model, gappy(seed), method=method, tails=tails)
+        data = gappy(seed)
+        if model.scorer.needs_y_err and np.isfinite(data.y_err[0]).sum() == 1:
+            with pytest.raises(cpme.InputError, match="training points have none"):
+                check_validity(model, data, method=method, tails=tails)
+        else:
+            check_validity(model, data, method=method, tails=tails)
 
 
 @pytest.mark.parametrize(
