@@ -80,6 +80,12 @@ def test_a_fast_set_hugs_the_direct_one(n, seeds, searched):
     assert sum(searched) < 0.5 * 16 * len(HARD) * len(seeds)  # or nothing would have been tested
 
 
+def test_an_end_in_a_thin_region_is_confirmed():
+    """Here a direct fit stops so far from its root that its end lies beyond the solver's margin."""
+    data = thin(sample(52, 716), np.random.default_rng(5))
+    assert_contains_and_is_close(POOLED, data, tails="equal")
+
+
 @pytest.mark.parametrize("seeds", [range(1), pytest.param(range(1, 9), marks=slow)])
 def test_with_limits_and_weights(seeds, searched):
     for seed in seeds:

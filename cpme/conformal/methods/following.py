@@ -219,24 +219,29 @@ class _Follower:
         ends[found if np.isin(wrong, worst).any() else wrong] = np.nan
 
     def confirm(self) -> None:
-        """If the training fit was a struggle, check the most moved ends by direct fits.
+        """Check ends by a direct fit on either side of each.
 
-        Should one be wrong, cold starts do not all find the same root, and no end is kept.
+        At high leverage, what a direct fit leaves unconverged can outweigh the margin, so a point
+        that fails is left to the direct search. If the training fit was a struggle, the most moved
+        ends are checked too. Should one of those be wrong, cold starts do not all find the same
+        root, and no end is kept.
         """
         method, ends = self.method, self.z.reshape(self.shape)
-        if int(method.solution.iterations) <= _STRAIGHT_STEPS or len(self.problem.train.y) > _LONG:
-            return
+        kept = ~np.isnan(ends).any(axis=(1, 2))
         (finite,) = np.nonzero(np.isfinite(self.z))
-        todo = finite[np.argsort(-self.moved[self.point[finite]], kind="stable")[:_CONFIRMED]]
-        if not len(todo):
-            return
-        inward = (
-            -2 * _MARGIN * self.sides[self.side[todo]] * method.forecast.spread[self.point[todo]]
-        )
-        tally = method.tally(
-            np.tile(self.point[todo], 2), np.r_[self.z[todo], self.z[todo] + inward]
-        )
+        struggled = int(method.solution.iterations) > _STRAIGHT_STEPS
+        count = _CONFIRMED if struggled and len(self.problem.train.y) <= _LONG else 0
+        most_moved = finite[np.argsort(-self.moved[self.point[finite]], kind="stable")[:count]]
+        strong = finite[(kept & (self.leverage > _PROBED_LEVERAGE))[self.point[finite]]]
+        todo = np.union1d(most_moved, strong)
+        wrong = todo[self._refuted(todo)] if len(todo) else todo
+        ends[slice(None) if np.isin(wrong, most_moved).any() else self.point[wrong]] = np.nan
+
+    def _refuted(self, todo: Index) -> NDArray[np.bool_]:
+        """Whether the direct end is not just inside each of these."""
+        point, side, z = self.point[todo], self.side[todo], self.z[todo]
+        inward = -2 * _MARGIN * self.sides[side] * self.method.forecast.spread[point]
+        tally = self.method.tally(np.tile(point, 2), np.r_[z, z + inward])
         gap = tally.gap.reshape(2, len(todo), *self.shape[1:])
-        outer, inner = gap[:, np.arange(len(todo)), self.side[todo], self.level[todo]]
-        if (outer >= 0).any() or (inner < 0).any() or tally.unconverged.any():
-            ends[:] = np.nan
+        outer, inner = gap[:, np.arange(len(todo)), side, self.level[todo]]
+        return (outer >= 0) | (inner < 0) | tally.unconverged.reshape(2, -1).any(axis=0)
