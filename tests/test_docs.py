@@ -1,33 +1,39 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
-from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
+from cpme.cli import run
+from tests.manual import PAGES, ROOT, blocks, save_files, tables_of, text_of
 
 
-def text_of(page):
-    return page.read_text(encoding="utf-8")
+def examples(page):
+    return [block.text for block in blocks(page) if block.language == "python"]
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if EXAMPLE.search(text_of(p))], ids=lambda p: p.name
-)
+def needs_only_its_page(words):
+    """Whether a command reads no download and no file of a clone, and asks for no cluster."""
+    text = " ".join(words)
+    elsewhere = tables_of(text) or "scripts/" in text or "--scheduler" in words
+    return words[0] in ("predict", "study") and not elsewhere
+
+
+@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    save_files(page)
     namespace = {"__name__": "example"}
-    for block in EXAMPLE.findall(text_of(page)):
-        exec(compile(block, page.name, "exec"), namespace)
+    for block in blocks(page):
+        if block.language == "python":
+            exec(compile(block.text, page.name, "exec"), namespace)
+        for words in filter(needs_only_its_page, block.commands):
+            assert run(words) == 0, words
     assert len(namespace) > 2
 
 
 def test_a_new_basis_takes_at_most_ten_lines():
-    examples = EXAMPLE.findall(text_of(ROOT / "docs" / "bases.md"))
-    example = next(block for block in examples if "cpme.Basis(" in block)
+    example = next(text for text in examples(ROOT / "docs" / "bases.md") if "cpme.Basis(" in text)
     assert len(example.splitlines()) <= 10
 
 

@@ -1,8 +1,4 @@
-"""The `cpme` commands of the README and the manual work as they are written."""
-
-import re
-import shlex
-from pathlib import Path
+"""The examples that read real tables work as they are written."""
 
 import pytest
 import typer
@@ -10,63 +6,74 @@ import typer
 import cpme
 from cpme.cli.app import app
 from cpme.datasets import DERIVED, SOURCES
+from tests.manual import PAGES, blocks, save_files, tables_of
 
-ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SHELL = re.compile(r"^```sh\n(.*?)^```", re.DOTALL | re.MULTILINE)
-
-
-def commands(page):
-    for block in SHELL.findall(page.read_text(encoding="utf-8")):
-        for line in block.replace("\\\n", "").splitlines():
-            if line.startswith("cpme "):
-                yield shlex.split(line.removesuffix("&"), comments=True)[1:]
+BLOCKS = [(page, block) for page in PAGES for block in blocks(page)]
+COMMANDS = [(page, words) for page, block in BLOCKS for words in block.commands]
+SLOW_TABLES = {"xgass.csv", "msigma_bhcompilation.csv", "lupus_discs.mrt", "sparc_btfr.dat"}
+ON_REAL_TABLES = [(page, words) for page, words in COMMANDS if tables_of(" ".join(words))]
 
 
-def tables_of(words):
-    return [word.removeprefix("data/") for word in words if word.startswith("data/")]
+def is_slow(words):
+    return bool(SLOW_TABLES.intersection(tables_of(" ".join(words))))
 
 
-ON_REAL_TABLES = [
-    pytest.param(words, id=f"{page.stem}-{words[0]}-{tables_of(words)[0]}")
-    for page in PAGES
-    for words in commands(page)
-    if words[0] in ("predict", "check") and tables_of(words)
-]
+def name_of(page, words):
+    return f"{page.stem}-{words[0]}-{tables_of(' '.join(words))[0]}"
 
 
 def test_every_flag_and_table_exists():
     known = typer.main.get_command(app).commands
-    found = [words for page in PAGES for words in commands(page)]
-    assert found
-    for name, *arguments in found:
+    assert COMMANDS
+    for _, (name, *arguments) in COMMANDS:
         known[name].make_context(name, list(arguments))
-        assert set(tables_of(arguments)) <= {*SOURCES, *DERIVED}
+        assert set(tables_of(" ".join(arguments))) <= {*SOURCES, *DERIVED}
 
 
 @pytest.fixture
-def fetched(words, cli, data_dir, monkeypatch):
-    """The command's tables in data/, copied from the local folder."""
+def fetch(cli, data_dir, monkeypatch):
+    """Copy the tables that some text names from the local folder into data/."""
     pytest.importorskip("astropy")
     monkeypatch.setenv("CPME_DATA", str(data_dir))
-    for name in tables_of(words):
-        if not (data_dir / name).exists():
-            pytest.skip(f"{name} is not among the real tables")
-        assert cli("data", "data", "--only", name).status == 0
+
+    def copy(text):
+        for name in tables_of(text):
+            if not (data_dir / name).exists():
+                pytest.skip(f"{name} is not among the real tables")
+            assert cli("data", "data", "--only", name).status == 0
+
+    return copy
 
 
-@pytest.mark.parametrize("words", ON_REAL_TABLES)
-def test_a_command_reads_its_tables(words, fetched, cli, monkeypatch):
+@pytest.mark.parametrize(
+    "words", [pytest.param(w, id=name_of(page, w)) for page, w in ON_REAL_TABLES if is_slow(w)]
+)
+def test_a_slow_command_reads_its_tables(words, fetch, cli, monkeypatch):
     def stop(model, train, *others, **options):
         raise cpme.InputError(f"far enough, with {len(train)} rows")
 
-    monkeypatch.setattr("cpme.predict", stop)
+    fetch(" ".join(words))
     monkeypatch.setattr("cpme.checking.check", stop)
     assert "error: far enough" in cli(*words).err
 
 
-@pytest.mark.exhaustive
-@pytest.mark.parametrize("words", ON_REAL_TABLES)
-def test_a_command_runs(words, fetched, cli):
+@pytest.mark.parametrize(
+    ("page", "words"),
+    [
+        pytest.param(page, w, id=name_of(page, w), marks=[pytest.mark.exhaustive] * is_slow(w))
+        for page, w in ON_REAL_TABLES
+    ],
+)
+def test_a_command_runs(page, words, fetch, cli):
+    fetch(" ".join(words))
+    save_files(page)
     result = cli(*words)
     assert result.status == 0, result.err
+
+
+def test_python_on_real_tables_runs(fetch):
+    examples = [block.text for _, block in BLOCKS if block.language == "py"]
+    assert examples
+    for text in examples:
+        fetch(text)
+        exec(text, {})
