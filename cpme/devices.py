@@ -14,21 +14,14 @@ from numpy.typing import NDArray
 
 from cpme.errors import InputError
 from cpme.kernels.programs import grade, is_repeated
+from cpme.progress import Progress
 
-Progress = Callable[[int, int], None]
 Index = NDArray[np.intp]
 
 _CPU_ELEMENTS = 2**16  # rows times fits in one batch: its arrays then stay in a core's cache
 _ARRAYS_PER_FIT = 48  # a generous count of the arrays of one row's worth that a fit keeps alive
 _MOST_CORES = 8
 _SMALL_JOB = 300_000  # rows times fits; optimising its code would take longer than running it
-
-
-def portion(progress: Progress | None, start: int, stop: int, total: int) -> Progress | None:
-    """The `progress` of a step that takes a job from `start` to `stop` of its `total`."""
-    if progress is None:
-        return None
-    return lambda done, of: progress(start + (stop - start) * done // max(of, 1), total)
 
 
 def _find(device: Any) -> Any:

@@ -11,12 +11,13 @@ from cpme.conformal import exchange
 from cpme.conformal.methods import Method, chosen
 from cpme.conformal.problem import Problem
 from cpme.data import Data
-from cpme.devices import Index, Progress, portion
+from cpme.devices import Index
 from cpme.errors import InputError
 from cpme.fitting import require_fit_for
 from cpme.knots import wants_knots
 from cpme.model import Model
 from cpme.options import Options
+from cpme.progress import Progress, portion
 
 # The frame is learned from the training points. Rounding must not let it favour them, which it
 # would where a point's remoteness, h / (1 - h), nears the precision of the arithmetic.

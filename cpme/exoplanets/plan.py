@@ -1,7 +1,7 @@
 """From targets to intervals: which model serves each target, and which planets train it."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,12 +14,11 @@ from cpme.exoplanets.identity import find_matches, find_siblings
 from cpme.exoplanets.physics import EARTH, JUPITER, PLURALS
 from cpme.exoplanets.relation import EFFECTS, Relation, offers
 from cpme.exoplanets.targets import Targets
+from cpme.progress import Progress, portion
 from cpme.wording import either, spell
 
 if TYPE_CHECKING:
     from cpme import Data, Model
-
-Progress = Callable[[int, int], None]
 
 _SAME_SIZE = 1.6  # two measurements of one planet rarely differ by more than this factor
 
@@ -95,18 +94,15 @@ class Plan:
         notes = self.targets.problems.copy()
         done, total = 0, int(np.sum(self.targets.problems == ""))
         for used, rows in self._batches():
-
-            def report(step: int, steps: int, start: int = done, size: int = len(rows)) -> None:
-                if progress is not None:
-                    progress(start + size * step // max(steps, 1), total)
-
+            report = portion(progress, done, done + len(rows), total)
             problem, options = self._problem(used, rows)
             sets = cpme.predict(*problem, self.relation.confidence, progress=report, **options)
             ends[:, rows] = sets.estimate, sets.lower, sets.upper
             # The cautions say these two in a planet's words.
             notes[rows] = sets.without(cpme.Note.EXTRAPOLATES | cpme.Note.NO_X_BAR).notes
-            report(1, 1)
             done += len(rows)
+            if progress is not None:
+                progress(done, total)
         with np.errstate(over="ignore"):
             estimate, lower, upper = 10.0**ends
         return Outcome(

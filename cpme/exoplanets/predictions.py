@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 from cpme.errors import InputError
 from cpme.exoplanets.catalog import Catalog, load_catalog
 from cpme.exoplanets.physics import KNOTS, MASS_KNOTS, units_named
-from cpme.exoplanets.plan import Plan, Progress
+from cpme.exoplanets.plan import Plan
 from cpme.exoplanets.relation import BY_REGION, TAILS, Relation
 from cpme.exoplanets.results import MassPredictions, RadiusPredictions
 from cpme.exoplanets.target_tables import read_targets, read_weighed_targets
 from cpme.exoplanets.targets import Targets, make_targets
 from cpme.options import takes_options
+from cpme.progress import Progress
 from cpme.tables import is_table
 from cpme.tables.reader import Source
 

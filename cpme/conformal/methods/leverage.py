@@ -10,12 +10,13 @@ from cpme.conformal.methods import interpolation
 from cpme.conformal.methods.following import can_count, followed_ends, followed_tally
 from cpme.conformal.methods.full import Full
 from cpme.data import Floats
-from cpme.devices import Index, Progress, portion
+from cpme.devices import Index
 from cpme.errors import InputError
 from cpme.fitting import failed_fit
 from cpme.kernels.batched import Tally
 from cpme.kernels.design import Design
 from cpme.kernels.records import Forecast, Points, Scores, Settings, Solution, Status
+from cpme.progress import Progress, portion
 from cpme.scores import Score
 
 _FEWEST_ROWS = 64  # below this, one point moves the fit too far for a short cut
