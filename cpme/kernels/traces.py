@@ -22,7 +22,7 @@ from cpme.errors import InputError
 from cpme.files import atomic_path
 
 _FORMAT = 1
-_VOUCHED_FOR = {"builtins", "cpme", "jax", "jaxlib", "numpy"}  # their code is part of the name
+_VOUCHED_FOR = {"builtins", "cpme", "jax", "jaxlib", "numpy"}  # any other code is a user's
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
 
