@@ -19,9 +19,8 @@ if TYPE_CHECKING:
     from cpme.data import Data
     from cpme.distributions import Distribution, distribution
     from cpme.errors import CpmeWarning, InputError
-    from cpme.fitting import Fit, fit
+    from cpme.fitting import Fit, fit, fit_knots
     from cpme.kernels import Solution
-    from cpme.knots import fit_knots
     from cpme.model import Model
     from cpme.scores import Score
 
@@ -70,8 +69,7 @@ _HOMES = {
     "data": ("Data",),
     "distributions": ("Distribution", "distribution"),
     "errors": ("CpmeWarning", "InputError"),
-    "fitting": ("Fit", "fit"),
-    "knots": ("fit_knots",),
+    "fitting": ("Fit", "fit", "fit_knots"),
     "model": ("Model",),
     "kernels": ("Solution",),
     "scores": ("Score",),

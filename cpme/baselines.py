@@ -67,7 +67,7 @@ def ignore_errors(
     `regions` holds a label for each training point and one for each new point; a new point is
     then ranked only among the training points that share its label.
     """
-    from cpme.frame import Frame
+    from cpme.fitting._frame import Frame
 
     features = Frame.of(model, train).features
     assert train.y is not None
@@ -92,7 +92,7 @@ def least_squares_intervals(
     >>> found.lower.round(6), found.upper.round(6)
     (array([1.]), array([9.]))
     """
-    from cpme.conformal.levels import Levels
+    from cpme.conformal._levels import Levels
 
     shape = np.shape(checked_confidence(confidence, several=True))
     levels = Levels.of(confidence, Options(tails=tails).tails)

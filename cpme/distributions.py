@@ -13,15 +13,15 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr, ndtri
 
 from cpme import caps
-from cpme.arrays import as_floats, in_unit
+from cpme._backend.executor import Progress
+from cpme._util.wording import spell
 from cpme.conformal import PredictionSets, p_values, predict
-from cpme.conformal.planning import LeaveOut
+from cpme.conformal._planning import LeaveOut
 from cpme.data import Data, Floats
-from cpme.devices import Progress
+from cpme.data._arrays import as_floats, in_unit
 from cpme.errors import CpmeWarning, InputError, name_rows, whole_number
 from cpme.model import Model
 from cpme.options import Options, takes_options
-from cpme.wording import spell
 
 # Samples are interpolated between the quantiles that leave these chances on either side.
 _NODES = (0.003, 0.01, 0.025, 0.05, 0.1, 0.16, 0.23, 0.3, 0.37, 0.44)

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from cpme._util.names import SCORES, score_object
+from cpme._util.wording import either, spell
 from cpme.bases import AnyBasis, Categorical, Product, Spline, WithGaps, plain
 from cpme.bases.axis import checked_strength, in_unit_of_x
 from cpme.errors import InputError, one_of, whole_number
 from cpme.kernels.records import Settings
-from cpme.names import SCORES, score_object
 from cpme.scores import Score
-from cpme.wording import either, spell
 
 
 @dataclass(frozen=True, repr=False)

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple, TypeVar
 
 from cpme import caps
+from cpme._util.names import METHODS
+from cpme._util.wording import spell
 from cpme.errors import InputError, one_of, whole_number
-from cpme.names import METHODS
-from cpme.wording import spell
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import issparse
 
 import cpme
-from cpme import arrays
+from cpme.data import _arrays as arrays
 from cpme.model import Model
 from cpme.options import OPTIONS
 

@@ -9,8 +9,8 @@ from cpme.conformal import p_values
 from cpme.conformal.methods import chosen
 from cpme.data import Data, Floats
 from cpme.errors import CpmeWarning, InputError, name_rows
-from cpme.fitting import require_types
-from cpme.knots import wants_knots
+from cpme.fitting._fit import require_types
+from cpme.fitting._knots import wants_knots
 from cpme.model import Model
 from cpme.options import Options, takes_options
 

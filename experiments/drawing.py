@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from PIL import Image
 from scipy.stats import binom
 
-from cpme.files import atomic_path
-from cpme.plots.canvas import BLUE, GREEN, ORANGE, VERMILION
+from cpme._util.files import atomic_path
+from cpme.plots._canvas import BLUE, GREEN, ORANGE, VERMILION
 
 # Each method has a marker as well as a colour, so that neither is needed alone.
 STYLES: dict[str, dict[str, Any]] = {

@@ -13,7 +13,7 @@ from collections.abc import Callable
 import numpy as np
 
 import cpme
-from cpme.checking.lack_of_fit import LEVEL, LackOfFit, lack_of_fit
+from cpme.checking._lack_of_fit import LEVEL, LackOfFit, lack_of_fit
 
 Case = tuple[cpme.Model, cpme.Data]
 Rng = np.random.Generator

@@ -14,7 +14,7 @@ import pandas as pd
 
 import cpme
 from cpme import plots
-from cpme.plots.canvas import BLUE, VERMILION, new_figure
+from cpme.plots._canvas import BLUE, VERMILION, new_figure
 from cpme.variables import Variable
 
 CONFIDENCE = 0.9

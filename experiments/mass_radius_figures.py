@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.ticker import NullLocator
 
 from cpme.exoplanets import KNOTS, Catalog
-from cpme.plots.canvas import BLUE, GREY, new_figure
-from cpme.plots.relation import plot_data
+from cpme.plots._canvas import BLUE, GREY, new_figure
+from cpme.plots._relation import plot_data
 from cpme.variables import Variable
 from experiments.drawing import binomial_band, legend_below, plot_coverage, save
 

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cpme.plots.canvas import BLUE, GREY, new_figure
+from cpme.plots._canvas import BLUE, GREY, new_figure
 from cpme.studies import Study
 from experiments.drawing import STYLES, binomial_band, legend_below, plot_coverage, save
 

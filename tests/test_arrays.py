@@ -14,7 +14,8 @@ from astropy.utils.masked import Masked
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cpme
-from cpme import Data, arrays
+from cpme import Data
+from cpme.data import _arrays as arrays
 
 NAN, LN10 = np.nan, np.log(10)
 HIDDEN = [False, True]

@@ -5,14 +5,14 @@ import pytest
 
 import cpme
 from cpme import plots
+from cpme._util.wording import as_flags
 from cpme.baselines import ignore_errors
-from cpme.checking import hidden
-from cpme.checking.lack_of_fit import LEVEL, lack_of_fit
-from cpme.checking.subsets import subsets
+from cpme.checking import _hidden as hidden
+from cpme.checking._lack_of_fit import LEVEL, lack_of_fit
+from cpme.checking._subsets import subsets
 from cpme.conformal.quality import interval_score, width
-from cpme.plots.canvas import new_figure
+from cpme.plots._canvas import new_figure
 from cpme.variables import Variable
-from cpme.wording import as_flags
 from experiments import lack_of_fit as tables
 
 LINE = cpme.Model(cpme.Spline())
@@ -98,7 +98,7 @@ def test_a_score_is_worse_only_beyond_chance(report, noise, finding):
 
 
 def test_a_long_check_says_so(data, monkeypatch):
-    monkeypatch.setattr("cpme.checking.folds.LONG_SECONDS", 0)
+    monkeypatch.setattr("cpme.checking._folds.LONG_SECONDS", 0)
     with pytest.warns(cpme.CpmeWarning, match="more minutes"):
         cpme.check(LINE, data, 0.9)
 

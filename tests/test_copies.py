@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cpme import Data
-from cpme.copies import copied_rows
+from cpme.data._copies import copied_rows
 
 
 def line(rng, n, decimals):

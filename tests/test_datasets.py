@@ -10,7 +10,8 @@ from pathlib import Path
 import pytest
 
 from cpme import InputError, cli
-from cpme.datasets import DERIVED, SOURCES, Source, fetch, fetching
+from cpme.datasets import DERIVED, SOURCES, Source, fetch
+from cpme.datasets import _fetching as fetching
 from cpme.datasets.paper_split import r_sample, training_rows
 
 ROOT = Path(__file__).parents[1]

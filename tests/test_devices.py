@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import cpme
-from cpme.devices import Executor
+from cpme._backend.executor import Executor
 from cpme.kernels import batched
 from tests.samples import PAPER, POOLED, sample
 

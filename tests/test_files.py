@@ -1,7 +1,7 @@
 import pytest
 
+from cpme._util.files import atomic_path
 from cpme.errors import InputError
-from cpme.files import atomic_path
 
 
 def test_a_failed_write_leaves_the_old_file_and_no_scratch(tmp_path):

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cpme import caps, units
-from cpme.arrays import unit_of
 from cpme.data import Floats, as_floats
+from cpme.data._arrays import unit_of
 from cpme.errors import InputError, whole_number
 from cpme.kernels.terms import Term
 

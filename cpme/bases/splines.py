@@ -7,11 +7,11 @@ from typing import Literal
 
 import numpy as np
 
+from cpme._util.wording import spell
 from cpme.bases.axis import Axis, centre_and_scale, checked_bounds, checked_degree, checked_knots
 from cpme.data import Floats
 from cpme.errors import InputError
 from cpme.kernels.terms import Piecewise
-from cpme.wording import spell
 
 Knots = Sequence[float] | Literal["auto"]
 

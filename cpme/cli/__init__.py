@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
-from cpme import wording
+from cpme._util import wording
 from cpme.cli import process
 from cpme.cli.messages import plain_warnings, say
 from cpme.errors import InputError

@@ -44,7 +44,7 @@ def check(
         check_folder(output, [*_TABLES, *_PLOTS, _VERDICT], [train, *filter(None, [flags.join])])
 
     from cpme import checking
-    from cpme.checking.report import KEY
+    from cpme.checking._report import KEY
     from cpme.cli.training import load_training
 
     training = load_training(train, flags)
@@ -78,8 +78,8 @@ def check(
 
 def _save(report: "CheckReport", rows: "np.ndarray", folder: Path) -> None:
     from cpme import plots
-    from cpme.files import atomic_path
-    from cpme.plots.canvas import new_figure
+    from cpme._util.files import atomic_path
+    from cpme.plots._canvas import new_figure
     from cpme.tables import write_csv
 
     folder.mkdir(parents=True, exist_ok=True)

@@ -5,7 +5,7 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from cpme.cache import TRACES_VARIABLE, cache_root
+from cpme._util.cache import TRACES_VARIABLE, cache_root
 
 _MOST_BYTES = 500_000_000
 _TROUBLE = re.compile(r"Error (reading|writing) persistent compilation cache entry for '([^']*)'")

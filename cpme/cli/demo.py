@@ -25,7 +25,7 @@ def demo(
     from cpme.baselines import ignore_errors
     from cpme.conformal.quality import interval_score
     from cpme.plots import plot_prediction, save
-    from cpme.plots.canvas import new_figure
+    from cpme.plots._canvas import new_figure
     from cpme.studies import Simulator
 
     simulator, rng = Simulator(), np.random.default_rng(seed)

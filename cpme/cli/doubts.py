@@ -8,8 +8,8 @@ from cpme.cli.flags import Flags
 from cpme.cli.layout import ColumnRoles
 from cpme.cli.limits import flag_of, marks_limits, marks_limits_of
 from cpme.cli.messages import count, warn
-from cpme.copies import copied_rows
 from cpme.data import Data
+from cpme.data._copies import copied_rows
 from cpme.errors import name_rows
 from cpme.tables import Table
 

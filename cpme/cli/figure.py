@@ -11,7 +11,7 @@ from cpme.cli.summary import NO_GUARANTEE
 from cpme.cli.training import TrainingSet
 from cpme.conformal.methods import chosen
 from cpme.plots import plot_data, plot_prediction, plot_sets
-from cpme.plots.canvas import GREEN, ORANGE, VERMILION, new_figure
+from cpme.plots._canvas import GREEN, ORANGE, VERMILION, new_figure
 from cpme.variables import Variable
 
 _MOST_BARS = 40

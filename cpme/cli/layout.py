@@ -10,7 +10,7 @@ from cpme.cli.flags import ErrorKind, Flags
 from cpme.cli.messages import warn
 from cpme.errors import InputError
 from cpme.tables import Table
-from cpme.tables.headings import split_heading
+from cpme.tables._headings import split_heading
 from cpme.variables import Variable
 
 _CONSTANT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(%?)\s*", re.IGNORECASE)

@@ -5,15 +5,15 @@ import re
 import numpy as np
 
 from cpme import units
-from cpme.arrays import limit_flags
 from cpme.cli.bars import Bar
 from cpme.cli.layout import ColumnRoles
 from cpme.cli.messages import count, warn
 from cpme.cli.reasons import Reasons
 from cpme.data import LIMIT_ON_X
+from cpme.data._arrays import limit_flags
 from cpme.errors import InputError, name_rows
 from cpme.tables import Table
-from cpme.tables.filters import passes
+from cpme.tables._filters import passes
 
 _WORD = r"(upper|lower|up|lo|low|u|l)?_?(limits?|lim|censored|cens|nondet(ection)?)|ul|ll"
 _ALONE = re.compile(rf"(is_?|flag_?)?({_WORD})(_?flag)?")

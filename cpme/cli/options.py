@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from cpme._util.names import SCORES
 from cpme.errors import InputError, checked_confidence, one_of
-from cpme.names import SCORES
 from cpme.options import OPTIONS, Options
 
 MODEL, SETS, TABLES, COMPUTING = "Model", "Prediction sets", "Reading tables", "Computing"

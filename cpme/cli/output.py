@@ -32,7 +32,7 @@ def check_outputs(
         if table.suffix.lower() in {".fits", ".fit", ".xlsx", ".xls", ".parquet", ".vot", ".xml"}:
             raise InputError(f"Cannot write {table}: results are CSV. Give a name ending in .csv.")
     if plot is not None:
-        from cpme.plots.canvas import plot_format
+        from cpme.plots._canvas import plot_format
 
         check_writable(plot, sources)
         if table is not None and _same_file(table, plot):

@@ -102,8 +102,8 @@ class CatalogFlags:
     def load(self, outputs: Outputs, targets: Targets, non_detections: bool = False) -> Catalog:
         """The catalogue after the cuts, with its summary."""
         from cpme.exoplanets import load_catalog
-        from cpme.exoplanets.cache import cache_path
-        from cpme.exoplanets.results import checked_draws
+        from cpme.exoplanets._cache import cache_path
+        from cpme.exoplanets._results import checked_draws
         from cpme.tables import write_csv
 
         if outputs.samples is not None:
@@ -172,7 +172,7 @@ class Outputs:
             )
             write_table(draws, self.samples_output or self.output)
         if self.plot is not None:
-            from cpme.plots.canvas import new_figure, save
+            from cpme.plots._canvas import new_figure, save
 
             save(result.plot(new_figure()[1]), self.plot)
             say(f"Saved the plot as {self.plot}")
@@ -198,8 +198,8 @@ def check_mode(
 
 def one_planet(given: str, values: Mapping[str, Any], units: str) -> Targets:
     """The target that the flags describe."""
-    from cpme.exoplanets.physics import units_named
-    from cpme.exoplanets.targets import make_targets
+    from cpme.exoplanets._physics import units_named
+    from cpme.exoplanets._targets import make_targets
 
     error = _errors(values[f"{given}_err"], f"--{given}-err")
     numbers = {

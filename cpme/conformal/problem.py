@@ -7,21 +7,21 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from cpme.conformal.exchange import Reading
-from cpme.conformal.levels import Levels
-from cpme.conformal.notes import Note
+from cpme._backend.executor import Executor, Index
+from cpme._util.wording import spell
+from cpme.conformal._exchange import Reading
+from cpme.conformal._levels import Levels
+from cpme.conformal._notes import Note
 from cpme.data import Data, Floats
-from cpme.devices import Executor, Index
 from cpme.errors import InputError
-from cpme.frame import Frame, bucket
+from cpme.fitting._frame import Frame, bucket
+from cpme.fitting._knots import wants_knots, with_knots
 from cpme.kernels.batched import Rule, Standing
 from cpme.kernels.design import Design
 from cpme.kernels.ranks import SIDES, Peers
 from cpme.kernels.records import Points
-from cpme.knots import wants_knots, with_knots
 from cpme.model import Model
 from cpme.options import Options
-from cpme.wording import spell
 
 Labels = NDArray[np.int32]
 _FAR_OUTSIDE = 0.1  # of the training range

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from cpme._backend.executor import Index
 from cpme.data import Floats
-from cpme.devices import Index
 from cpme.scores import Scan
 
 Gaps = Callable[[Index, Floats], Floats]  # (point, position) -> (lanes, sides, levels)

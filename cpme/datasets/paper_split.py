@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cpme.datasets.sources import PAPER_CATALOG
+from cpme.datasets._sources import PAPER_CATALOG
 from cpme.errors import InputError
 
 PLANETS, TRAINING_PLANETS, SEED = 998, 698, 9586

@@ -1,11 +1,11 @@
 """Masses of exoplanets from their radii, and radii from their masses, with conformal intervals."""
 
-from cpme.exoplanets.catalog import Catalog, load_catalog
-from cpme.exoplanets.physics import KNOTS, MASS_KNOTS, semi_amplitude
-from cpme.exoplanets.predictions import predict_masses, predict_radii
-from cpme.exoplanets.results import MassPredictions, PlanetPredictions, RadiusPredictions
-from cpme.exoplanets.target_tables import read_targets, read_weighed_targets
-from cpme.exoplanets.targets import Targets
+from cpme.exoplanets._catalog import Catalog, load_catalog
+from cpme.exoplanets._physics import KNOTS, MASS_KNOTS, semi_amplitude
+from cpme.exoplanets._predictions import predict_masses, predict_radii
+from cpme.exoplanets._results import MassPredictions, PlanetPredictions, RadiusPredictions
+from cpme.exoplanets._target_tables import read_targets, read_weighed_targets
+from cpme.exoplanets._targets import Targets
 
 __all__ = [
     "KNOTS",

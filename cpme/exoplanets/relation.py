@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 import cpme
-from cpme.arrays import in_unit
+from cpme._util.wording import spell
+from cpme.data._arrays import in_unit
 from cpme.errors import InputError, checked_confidence
-from cpme.exoplanets.catalog import Catalog
-from cpme.exoplanets.physics import EARTH, PLURALS
+from cpme.exoplanets._catalog import Catalog
+from cpme.exoplanets._physics import EARTH, PLURALS
 from cpme.options import Options
-from cpme.wording import spell
 
 if TYPE_CHECKING:
     from cpme import Data, Model

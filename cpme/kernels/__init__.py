@@ -14,11 +14,11 @@ They check nothing, follow their inputs' dtype and report numerical failure as a
 [0.05, 0.05]
 """
 
+from cpme.kernels._scores import fit, leverage_scores, refit_scores, score
 from cpme.kernels.design import Design
 from cpme.kernels.latent import Latent, locate
 from cpme.kernels.ranks import p_value
 from cpme.kernels.records import Points, Scores, Settings, Solution, Status
-from cpme.kernels.scores import fit, leverage_scores, refit_scores, score
 
 __all__ = [
     "Design",

@@ -12,7 +12,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
-from cpme.kernels import ranks, scores
+from cpme.kernels import _scores as scores
+from cpme.kernels import ranks
 from cpme.kernels.design import Design
 from cpme.kernels.programs import Program, program
 from cpme.kernels.ranks import Peers, Ranking

@@ -17,7 +17,7 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float, Int
 
-from cpme.kernels.linalg import dot
+from cpme.kernels._linalg import dot
 from cpme.kernels.ridge import Ridge
 from cpme.kernels.terms import Custom, Hats, Piecewise, Term, edges, region_of, times
 

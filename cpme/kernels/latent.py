@@ -12,11 +12,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float, Int
 
-from cpme.kernels import minimisers, newton
-from cpme.kernels.curvature import Survey, survey
+from cpme.kernels import _minimisers as minimisers
+from cpme.kernels import _newton as newton
+from cpme.kernels._curvature import Survey, survey
+from cpme.kernels._linalg import dot
+from cpme.kernels._minimisers import Loss, Minimum, Scalar
 from cpme.kernels.design import Custom, Design, Term
-from cpme.kernels.linalg import dot
-from cpme.kernels.minimisers import Loss, Minimum, Scalar
 from cpme.kernels.records import Points
 
 _SWEEPS = 4

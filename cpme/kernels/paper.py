@@ -17,11 +17,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
+from cpme.kernels._iterate import iterate
+from cpme.kernels._linalg import determined, dot, invert
+from cpme.kernels._minimisers import Scalar, has_closed_form
 from cpme.kernels.design import Design
-from cpme.kernels.iterate import iterate
 from cpme.kernels.latent import Surveys, locate_quickly, surveys_of
-from cpme.kernels.linalg import determined, dot, invert
-from cpme.kernels.minimisers import Scalar, has_closed_form
 from cpme.kernels.records import Points, Scores, Settings, Solution, Status, joined
 from cpme.kernels.rows import Rows, variance_floor
 

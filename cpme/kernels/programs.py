@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import jax
 
-from cpme.cache import TRACES_VARIABLE
+from cpme._util.cache import TRACES_VARIABLE
 from cpme.kernels import traces
 
 _QUICK = ContextVar("quick", default=False)

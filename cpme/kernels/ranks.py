@@ -17,7 +17,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
-from cpme.kernels.censoring import chance_of_reaching
+from cpme.kernels._censoring import chance_of_reaching
 from cpme.kernels.records import Scores
 
 SIDES = {"symmetric": (1, -1), "equal": (1, -1), "upper": (1,), "lower": (-1,)}

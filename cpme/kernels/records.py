@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
-from cpme.names import score_object
+from cpme._util.names import score_object
 
 
 class Status(IntEnum):

@@ -13,8 +13,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from cpme.kernels._linalg import Columns, dot, invert, negligible
 from cpme.kernels.design import Design
-from cpme.kernels.linalg import Columns, dot, invert, negligible
 from cpme.kernels.records import Points
 
 _TILE = 512  # rows; every long padded length is a multiple

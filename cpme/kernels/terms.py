@@ -24,7 +24,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 
-from cpme.kernels.linalg import dot
+from cpme.kernels._linalg import dot
 
 # `Any` stands for "NumPy or JAX".
 X = Float[Any, "*n"]

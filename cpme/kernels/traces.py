@@ -18,8 +18,8 @@ from typing import Any, NamedTuple
 
 import jax
 
+from cpme._util.files import atomic_path
 from cpme.errors import InputError
-from cpme.files import atomic_path
 
 _FORMAT = 1
 _VOUCHED_FOR = {"builtins", "cpme", "jax", "jaxlib", "numpy"}  # any other code is a user's

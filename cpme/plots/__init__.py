@@ -1,9 +1,9 @@
 """Plots. Each function draws on the `ax` it is given, or on new axes, and returns them."""
 
-from cpme.plots.canvas import PALETTE, save
-from cpme.plots.diagnostics import plot_calibration, plot_coverage, plot_residuals
-from cpme.plots.relation import plot_data, plot_prediction
-from cpme.plots.sets import plot_band, plot_sets
+from cpme.plots._canvas import PALETTE, save
+from cpme.plots._diagnostics import plot_calibration, plot_coverage, plot_residuals
+from cpme.plots._relation import plot_data, plot_prediction
+from cpme.plots._sets import plot_band, plot_sets
 
 __all__ = [
     "PALETTE",

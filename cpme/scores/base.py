@@ -7,12 +7,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float, Int
 
+from cpme._util.wording import spell
 from cpme.errors import InputError
+from cpme.kernels._scores import score_each
 from cpme.kernels.design import Design
 from cpme.kernels.records import Points, Scores, Settings, Solution
 from cpme.kernels.rows import Rows
-from cpme.kernels.scores import score_each
-from cpme.wording import spell
 
 
 class Scan(NamedTuple):

@@ -6,8 +6,8 @@ import numpy as np
 from jax import Array
 
 from cpme.kernels import paper
+from cpme.kernels._minimisers import has_closed_form
 from cpme.kernels.design import Design
-from cpme.kernels.minimisers import has_closed_form
 from cpme.kernels.records import Points, Scores, Settings, Solution
 from cpme.kernels.rows import Rows
 from cpme.scores.base import Scan, Score

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from jax import Array
 
+from cpme.kernels._pooled import local, scoring, solver
 from cpme.kernels.design import Design
-from cpme.kernels.pooled import local, scoring, solver
 from cpme.kernels.records import Points, Scores, Settings, Solution, joined
 from cpme.kernels.rows import Rows
 from cpme.scores.base import Score

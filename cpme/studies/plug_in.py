@@ -43,7 +43,7 @@ def gaussian_plug_in(
     """
     import jax
 
-    from cpme.conformal.exchange import readings
+    from cpme.conformal._exchange import readings
 
     z = ndtri((1 + checked_confidence(confidence)) / 2)
     mean, deviation = np.empty((2, len(new)))
@@ -55,7 +55,7 @@ def gaussian_plug_in(
 
 def _law(model: cpme.Model, train: cpme.Data, new: cpme.Data) -> tuple[Floats, Floats]:
     """The mean and the standard deviation of each new y."""
-    from cpme.frame import Frame
+    from cpme.fitting._frame import Frame
 
     frame = Frame.of(model, train)
     points, targets = (frame.points(_filled(data, train)) for data in (train, new))

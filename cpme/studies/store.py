@@ -16,8 +16,8 @@ from typing import Any
 
 import numpy as np
 
+from cpme._util.files import atomic_path
 from cpme.errors import CpmeWarning, InputError
-from cpme.files import atomic_path
 from cpme.studies import history, identity
 from cpme.studies.measures import Columns
 from cpme.studies.study import Chunk, Study

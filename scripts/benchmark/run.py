@@ -20,7 +20,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
 from typing import Any
 
-from cpme.files import atomic_path
+from cpme._util.files import atomic_path
 from scripts.benchmark.catalogue import CASES, GROUPS
 from scripts.benchmark.measure import Result
 from scripts.benchmark.report import Results, tables

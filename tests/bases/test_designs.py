@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import cpme
 from cpme import BSpline, Categorical, Data, Legendre, Model, Product, Spline, WithGaps
 from cpme.baselines import ignore_errors
-from cpme.frame import Frame
+from cpme.fitting._frame import Frame
 from tests.bases.models import NODES, hats, rich, table
 
 RNG = np.random.default_rng(0)

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cpme
-from cpme.kernels import knots
+from cpme.kernels import _knots as knots
 from cpme.testing import check_validity
 from tests.bases.models import KNOT, NODES, hats, rich, table
 from tests.kernels.test_export import assert_lowers, programs

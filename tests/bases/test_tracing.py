@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 
 import cpme
 from cpme.bases.tracing import Traced
-from cpme.frame import Frame
+from cpme.fitting._frame import Frame
 
 X = np.linspace(0, 10, 30)
 

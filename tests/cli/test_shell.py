@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cpme.cache import TRACES_VARIABLE, cache_root
+from cpme._util.cache import TRACES_VARIABLE, cache_root
 from cpme.cli import compiled, messages
 from cpme.cli.output import check_folder, check_outputs, readable, write_table
 from cpme.errors import CpmeWarning, InputError

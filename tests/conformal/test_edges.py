@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import cpme
-from cpme.conformal import duration
+from cpme.conformal import _duration as duration
 from tests.samples import KNOTS, POOLED, sample
 
 TRAIN, NEW = sample(0, 32), sample(1, 4)

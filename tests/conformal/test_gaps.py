@@ -5,7 +5,7 @@ import pytest
 
 import cpme
 from cpme import Note
-from cpme.conformal.exchange import readings
+from cpme.conformal._exchange import readings
 from cpme.testing import check_validity
 from tests.samples import PAPER, POOLED, sample
 

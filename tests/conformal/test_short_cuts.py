@@ -111,7 +111,7 @@ def test_with_several_covariates(tails, searched):
 @pytest.mark.parametrize("seeds", [range(1), pytest.param(range(1, 7), marks=slow)])
 @slow
 def test_a_long_table_is_expanded(seeds, searched, monkeypatch):
-    from cpme.conformal.methods.following import _Follower
+    from cpme.conformal.methods._following import _Follower
 
     left, over_all_rows = [], _Follower.over_all_rows
 

@@ -5,7 +5,7 @@ from scipy import stats
 
 import cpme
 from cpme import Note
-from cpme.conformal.truth import _mixture_bound
+from cpme.conformal._truth import _mixture_bound
 from experiments import true_y
 
 LINE, Z90 = cpme.Model(), stats.norm.ppf(0.95)

@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 import cpme
-from cpme.conformal.levels import Levels
+from cpme.conformal._levels import Levels
+from cpme.conformal._planning import plan
 from cpme.conformal.methods import chosen
-from cpme.conformal.planning import plan
 from cpme.options import Options
 from tests.samples import KNOTS, sample, two_covariates
 

@@ -14,8 +14,9 @@ from urllib.parse import parse_qs, urlsplit
 import pytest
 
 from cpme.errors import CpmeWarning, InputError
-from cpme.exoplanets import download, load_catalog
-from cpme.exoplanets.cache import cache_path
+from cpme.exoplanets import _download as download
+from cpme.exoplanets import load_catalog
+from cpme.exoplanets._cache import cache_path
 from tests.exoplanets.planets import made_up_planets
 
 VERSION_1 = Path(__file__).parent / "fixtures" / "cache_v1.csv"

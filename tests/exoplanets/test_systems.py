@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from cpme.exoplanets import KNOTS, load_catalog, read_targets
-from cpme.exoplanets.plan import Plan
+from cpme.exoplanets._plan import Plan
 from cpme.exoplanets.relation import Relation
 from tests.exoplanets.planets import made_up_systems
 

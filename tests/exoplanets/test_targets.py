@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from cpme.errors import CpmeWarning, InputError
 from cpme.exoplanets import load_catalog, read_targets, semi_amplitude
-from cpme.exoplanets.identity import find_matches
+from cpme.exoplanets._identity import find_matches
 from tests.exoplanets.planets import made_up_planets
 
 TABLES = {  # the name of the planet: a header and a row

@@ -7,10 +7,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from cpme.errors import CpmeWarning, InputError
 from cpme.exoplanets import load_catalog, read_targets, read_weighed_targets, semi_amplitude
-from cpme.exoplanets.physics import EARTH, KNOTS
-from cpme.exoplanets.plan import Plan
+from cpme.exoplanets._physics import EARTH, KNOTS
+from cpme.exoplanets._plan import Plan
+from cpme.exoplanets._targets import make_targets
 from cpme.exoplanets.relation import Relation
-from cpme.exoplanets.targets import make_targets
 from tests.exoplanets.planets import made_up_planets
 
 u = pytest.importorskip("astropy.units")

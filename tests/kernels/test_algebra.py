@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from cpme import kernels
-from cpme.kernels.linalg import invert
+from cpme.kernels._linalg import invert
 from cpme.kernels.ranks import Peers, Ranking
 
 

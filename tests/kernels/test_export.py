@@ -8,13 +8,14 @@ import numpy as np
 import pytest
 
 import cpme
-from cpme.conformal.levels import Levels
+from cpme._backend.executor import Executor
+from cpme.conformal._levels import Levels
+from cpme.conformal._planning import plan
 from cpme.conformal.methods import Leverage, Refit
-from cpme.conformal.planning import plan
-from cpme.devices import Executor
-from cpme.frame import padded
-from cpme.kernels import batched, knots
-from cpme.kernels.pooled import local
+from cpme.fitting._frame import padded
+from cpme.kernels import _knots as knots
+from cpme.kernels import batched
+from cpme.kernels._pooled import local
 from cpme.kernels.programs import Program
 from cpme.model import settings_for
 from cpme.options import Options

@@ -8,9 +8,10 @@ from numpy.testing import assert_allclose
 
 import cpme
 from cpme import kernels
-from cpme.frame import Frame
-from cpme.kernels import latent, newton, paper
-from cpme.kernels.compaction import where_needed
+from cpme.fitting._frame import Frame
+from cpme.kernels import _newton as newton
+from cpme.kernels import latent, paper
+from cpme.kernels._compaction import where_needed
 from cpme.kernels.design import Custom, Piecewise
 from cpme.testing import check_validity
 from tests.samples import PLANET_SPLINE, planets, sample

@@ -11,8 +11,9 @@ from numpy.testing import assert_allclose
 
 import cpme
 from cpme import kernels
-from cpme.frame import Frame
-from cpme.kernels import paper, scores
+from cpme.fitting._frame import Frame
+from cpme.kernels import _scores as scores
+from cpme.kernels import paper
 from cpme.kernels.rows import Rows
 from tests import numpy_loop
 from tests.samples import KNOTS, PAPER, sample

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from cpme import kernels
-from cpme.frame import bucket
+from cpme.fitting._frame import bucket
 
 LONG = bucket(9000)
 

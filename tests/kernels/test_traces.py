@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cpme
-from cpme.cache import TRACES_VARIABLE
+from cpme._util.cache import TRACES_VARIABLE
 from cpme.kernels import batched, traces
 from cpme.kernels.programs import Program
 from cpme.kernels.records import Settings

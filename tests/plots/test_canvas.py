@@ -2,7 +2,7 @@ import pytest
 
 from cpme.errors import InputError
 from cpme.plots import save
-from cpme.plots.canvas import new_figure, plain_text
+from cpme.plots._canvas import new_figure, plain_text
 
 
 def test_text_that_looks_like_broken_mathematics_is_drawn(tmp_path):

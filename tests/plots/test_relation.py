@@ -4,7 +4,7 @@ from matplotlib import pyplot
 
 import cpme
 from cpme.plots import plot_data, plot_prediction
-from cpme.plots.canvas import new_figure
+from cpme.plots._canvas import new_figure
 from cpme.variables import Variable
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from cpme.errors import InputError
 from cpme.plots import plot_band, plot_sets
-from cpme.plots.canvas import new_figure
+from cpme.plots._canvas import new_figure
 
 
 def sets_of(*pieces):

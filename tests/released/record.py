@@ -16,7 +16,8 @@ from unittest import mock
 
 import numpy as np
 
-from cpme.exoplanets import download, load_catalog, predict_masses
+from cpme import exoplanets
+from cpme.exoplanets import load_catalog, predict_masses
 from cpme.studies import load, run
 from tests.exoplanets.planets import made_up_planets
 from tests.released import cases, interface
@@ -67,7 +68,9 @@ def record_cache(folder):
     settings = {"CPME_CACHE_DIR": str(folder / "cache"), "CPME_TAP_URL": "http://127.0.0.1/TAP"}
     with (
         mock.patch.dict(os.environ, settings),
-        mock.patch.object(download, "download", lambda: planets.to_csv(index=False).encode()),
+        mock.patch.object(
+            exoplanets.download, "download", lambda: planets.to_csv(index=False).encode()
+        ),
     ):
         masses = predict_masses(radius=[2.1, 11.0], radius_err=[0.1, 0.4], catalog=load_catalog())
     masses.to_frame().to_csv(folder / "masses.csv", index=False)

@@ -97,7 +97,7 @@ def test_a_file_with_one_table_has_no_other(read):
 
 
 def test_the_warning_names_the_callers_flag(read):
-    from cpme.wording import as_flags
+    from cpme._util.wording import as_flags
 
     with as_flags(), pytest.warns(CpmeWarning, match="--table-new 3"):
         read(VIZIER, table_option="table_new")

@@ -4,7 +4,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from cpme.errors import CpmeWarning, InputError
-from cpme.tables import decoding, read_table
+from cpme.tables import _decoding as decoding
+from cpme.tables import read_table
 
 FLAGS = "name,limit,z,type\na,0,0.1,Star\nb,1,-99,gas\nc,0.0,0.3,maser\nd,,0.4,\ne,TRUE,0,gas\n"
 

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from cpme.errors import CpmeWarning, InputError
-from cpme.tables import decoding
+from cpme.tables import _decoding as decoding
 from tests.tables.formats import workbook
 
 KINDS = ["xlsx", "xls", "ods"]

@@ -2,16 +2,16 @@
 
 from typing import Any
 
-from cpme.conformal.methods.base import Method
+from cpme._util.names import METHODS, method_class
+from cpme._util.wording import spell
+from cpme.conformal.methods._base import Method
+from cpme.conformal.methods._jackknife import Jackknife
+from cpme.conformal.methods._leverage import Leverage
+from cpme.conformal.methods._split import Split
 from cpme.conformal.methods.full import Full, Refit
-from cpme.conformal.methods.jackknife import Jackknife
-from cpme.conformal.methods.leverage import Leverage
-from cpme.conformal.methods.split import Split
 from cpme.errors import InputError, one_of
 from cpme.model import Model
-from cpme.names import METHODS, method_class
 from cpme.scores import Score
-from cpme.wording import spell
 
 __all__ = ["Full", "Jackknife", "Leverage", "Method", "Refit", "Split", "chosen"]
 

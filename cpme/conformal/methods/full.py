@@ -5,13 +5,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from cpme.conformal.levels import Levels
-from cpme.conformal.methods.base import Method
+from cpme._backend.executor import Index, Progress
+from cpme.conformal._levels import Levels
+from cpme.conformal.methods._base import Method
 from cpme.conformal.problem import Problem
 from cpme.data import Floats
-from cpme.devices import Index, Progress
-from cpme.frame import padded
-from cpme.kernels import batched, scores
+from cpme.fitting._frame import padded
+from cpme.kernels import _scores as scores
+from cpme.kernels import batched
 from cpme.kernels.batched import Standing, Tally
 from cpme.kernels.design import Design
 from cpme.kernels.records import Forecast, Points, Scores, Settings, joined

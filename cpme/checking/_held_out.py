@@ -1,0 +1,132 @@
+"""How the sets of one fold fared."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cpme.baselines import ignore_errors
+from cpme.checking import _hidden as hidden
+from cpme.conformal import p_values, predict
+from cpme.conformal.quality import interval_score, width
+from cpme.data import Data, Floats
+from cpme.fitting._fit import fit
+from cpme.fitting._frame import Frame
+from cpme.model import Model
+from cpme.options import Options
+from cpme.variables import bar_sizes
+
+_VALUES_PER_LIMIT = 200  # that stand for the hidden one in a coverage or a score
+_P_VALUES_PER_LIMIT = 10
+
+
+class HeldOut(NamedTuple):
+    """The results for the held-out points of one fold."""
+
+    model: Model  # with any learned knots filled in
+    points: pd.DataFrame
+    hidden_p_values: Floats  # (limits, k) at equally likely values behind each limit
+
+
+def hold_out(
+    model: Model,
+    data: Data,
+    held: np.ndarray,
+    confidence: float,
+    options: Options,
+    progress: Callable[[float, float], None],
+) -> HeldOut:
+    """Predict the `held` rows from the others, and judge those sets and the baseline's."""
+    train, test, keywords = data[~held], _as_new(data[held], data[~held]), options.changed()
+    y, tails = test.y, options.tails
+    assert y is not None
+    limit = np.zeros(len(y), np.int8) if data.limit is None else data.limit[held]
+    seen = limit == 0
+
+    sets = predict(model, train, test, confidence, progress=progress, **keywords)
+    fitted = fit(sets.model, train, device=options.device)
+    mean, spread = fitted.mean(test), fitted.spread(test)
+    labels = _labels(sets.model, train, data, options.by_region)
+    regions = labels[~held], labels[held]
+    plain = ignore_errors(sets.model, train, test, confidence, tails=tails, regions=regions)
+
+    def behind_limits(k: int) -> Floats:
+        centre, scale = mean[~seen, None], spread[~seen, None]
+        bound = ((y[~seen, None] - centre) / scale)[:, 0]
+        return centre + scale * hidden.quantiles(bound, limit[~seen], k)
+
+    def judge(found: Any, prefix: str) -> dict[str, np.ndarray]:
+        lower, upper = found.lower, found.upper
+        columns = {
+            "estimate": found.estimate,
+            "lower": lower,
+            "upper": upper,
+            "covered": found.contains(y),
+            "width": width(lower, upper, found.estimate, tails),
+            "interval_score": interval_score(lower, upper, y, confidence, tails),
+        }
+        if data.limit is not None:
+            values = behind_limits(_VALUES_PER_LIMIT)
+            low, high = lower[~seen, None], upper[~seen, None]
+            columns["covered"] = columns["covered"].astype(float)
+            columns["covered"][~seen] = ((low <= values) & (values <= high)).mean(axis=1)
+            scores = interval_score(low, high, values, confidence, tails)
+            columns["interval_score"][~seen] = scores.mean(axis=1)
+        return {prefix + name: column for name, column in columns.items()}
+
+    keywords.pop("resolution", None)
+    p = p_values(model, train, test, y[:, None], **keywords)[:, 0]
+    hidden_p = np.zeros((0, _P_VALUES_PER_LIMIT))
+    if not seen.all():
+        z = behind_limits(_P_VALUES_PER_LIMIT)
+        hidden_p = p_values(model, train, test[~seen], z, **keywords)
+    columns = {
+        "y": y,
+        **judge(sets, ""),
+        "p_value": np.where(seen, p, np.nan),
+        "residual": fitted.residuals(test),
+        **judge(plain, "baseline_"),
+        "note": list(sets.notes),
+        "mean": mean,
+        "spread": spread,
+    }
+    if data.limit is not None:
+        columns["limit"] = limit
+        columns |= _certainties(sets.lower, sets.upper, y, limit, sets.contains(y))
+    if data.weight is not None:
+        columns["weight"] = data.weight[held]
+    return HeldOut(sets.model, pd.DataFrame(columns), hidden_p)
+
+
+def _as_new(test: Data, train: Data) -> Data:
+    """A new point is no limit; where a limit has no y bar, it gets the detections' mean bar."""
+    if test.limit is None:
+        return test
+    new = test.replace(limit=None)
+    bars = bar_sizes(train.y_err, train.covariates[:, 0])[train.limit == 0]
+    if test.y_err is None or not (bars > 0).any():
+        return new
+    lacking = (test.limit != 0) & ~(test.y_err[1] > 0)
+    return new.replace(y_err=tuple(np.where(lacking, bars[bars > 0].mean(), b) for b in test.y_err))
+
+
+def _certainties(
+    lower: Floats, upper: Floats, y: Floats, limit: np.ndarray, contains: np.ndarray
+) -> dict[str, np.ndarray]:
+    """What the table itself shows of whether each value lies in its set."""
+    least, most = np.where(limit > 0, -np.inf, y), np.where(limit < 0, np.inf, y)
+    return {
+        "surely_covered": np.where(limit == 0, contains, (lower <= least) & (most <= upper)),
+        "surely_missed": np.where(limit == 0, ~contains, ~((lower <= most) & (least <= upper))),
+    }
+
+
+def _labels(model: Model, train: Data, data: Data, by_region: bool | str) -> np.ndarray:
+    """For each row of `data`, a number that it shares with the rows that it is ranked among."""
+    labels = np.zeros(len(data), np.int64)
+    if by_region and data.group is not None:
+        labels = pd.factorize(data.group, use_na_sentinel=False)[0]
+    if by_region == "both" or (by_region and data.group is None):
+        labels = labels + (labels.max() + 1) * Frame.of(model, train).region(data)
+    return labels

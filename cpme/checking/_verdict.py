@@ -1,0 +1,177 @@
+"""The findings of a check in plain words, a function to a paragraph."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cpme._util.wording import either, spell
+from cpme.bases import Basis, Bernstein, Legendre, plain
+from cpme.checking._lack_of_fit import LEVEL
+from cpme.checking._tabulate import mean_of
+from cpme.model import bases_for
+
+if TYPE_CHECKING:
+    from cpme.checking._report import CheckReport
+
+_ABOUT_EQUAL = 0.03
+_SUBSETS_NAMED = 4
+_FEW_POINTS = 100
+
+
+def paragraphs(report: CheckReport) -> list[str]:
+    """Those that apply, the verdict itself first."""
+    parts = _on_trust, _on_copies, _on_limits, _on_weights, _on_fit, _on_width, _on_scope
+    return [text for part in parts if (text := part(report))]
+
+
+def _on_trust(report: CheckReport) -> str:
+    short, whole = report.falls_short, report.table.iloc[0]
+    share = f"{report.coverage:.1%}"
+    if "limits" in whole:
+        share = f"at most {whole['coverage_most']:.1%}" if short[0] else f"an inferred {share}"
+    held = f"they held {share} of the held-out points, for {100 * report.confidence:g}% asked"
+    if short[0]:
+        return f"Do not trust these sets: {held}, which is fewer than chance explains."
+    if report.copies:
+        return f"Do not trust these sets: {held}, but copies of rows flatter that figure."
+    if report.unbounded:
+        notes = report.points.loc[np.isinf(report.points["width"]), "note"]
+        return (
+            f"These sets are valid, but some say little: {held}, and "
+            f"{100 * report.unbounded:.3g}% of them are unbounded. "
+            f"Their commonest note: {notes.mode().iloc[0].rstrip('.')}."
+        )
+    if short.any():
+        return f"Trust these sets on average, but not everywhere: {held}, {_shortfalls(report)}"
+    if report.lack_of_fit.found:
+        return f"These sets are valid on average, but the model does not fit: {held}."
+    text = f"Trust these sets: {held}, and no subset falls short by more than chance explains"
+    if (report.table["status"] == "low").any():
+        text += f" (among {len(short) - 1} subsets, a mark of 'low' can be chance)"
+    if (n := whole.get("n_effective", whole["n"])) < _FEW_POINTS:
+        text += f". With {n} points, though, only a large shortfall would show"
+    return f"{text}."
+
+
+def _shortfalls(report: CheckReport) -> str:
+    column = "coverage_most" if "limits" in report.table else "coverage"
+    worst = report.table[report.falls_short].sort_values(column)
+    bound = "at most " if "limits" in worst else "only "
+    places = [f"{row[column]:.1%} for {row['subset']}" for _, row in worst.iterrows()]
+    if len(places) > _SUBSETS_NAMED:
+        places[_SUBSETS_NAMED:] = [f"too few in {len(places) - _SUBSETS_NAMED} more"]
+    cures = dict.fromkeys(_cure(report, kind) for kind in worst["kind"])
+    return f"but {bound}{', '.join(places)}. {' '.join(cures)}"
+
+
+def _cure(report: CheckReport, kind: str) -> str:
+    """What would guarantee the coverage of a subset of this kind."""
+    by_group = spell(by_region=True)
+    # With groups, plain by_region ranks within them and not within regions.
+    by_region = by_group if report.data.group is None else spell(by_region="both")
+    return {
+        "region": f"{by_region} guarantees the coverage of each region.",
+        "group": f"{by_group} guarantees the coverage of each group.",
+        "level": f"Its levels as groups, with {by_group}, would guarantee the coverage of each.",
+        "range": f"Knots there, with {by_region}, would guarantee the coverage between them.",
+        "error bar": f"Groups by size of error bar, with {by_group}, would guarantee each group's.",
+    }[kind]
+
+
+def _on_copies(report: CheckReport) -> str:
+    if not report.copies:
+        return ""
+    return (
+        f"{report.copies:,} of the {len(report.data):,} rows are exact copies of others. A row "
+        "whose copy is in the training folds is easier to predict than a new object, so new "
+        "objects will be covered less often. Keep one row for each object."
+    )
+
+
+def _on_limits(report: CheckReport) -> str:
+    whole, points = report.table.iloc[0], report.points
+    if "limits" not in whole:
+        return ""
+    missed = points.assign(missed=points["surely_missed"] & (points["limit"] == 0))
+    return (
+        f"Observed: {mean_of(missed, 'missed'):.1%} of the rows were detections outside their "
+        f"sets, where {100 * (1 - report.confidence):.3g}% is allowed. {whole['limits']:,} of the "
+        f"{whole['n']:,} rows are limits, so the table alone puts the coverage between "
+        f"{whole['coverage_least']:.1%} and {whole['coverage_most']:.1%}. Inferred: "
+        f"{report.coverage:.1%}, if what the limits hide follows the fit's normal tail, which no "
+        "check can test. The verdict rests on what was observed."
+    )
+
+
+def _on_weights(report: CheckReport) -> str:
+    whole = report.table.iloc[0]
+    if "n_effective" not in whole:
+        return ""
+    return (
+        "Every figure is weighted, so that it stands for the targets if the weights are right. "
+        f"The {whole['n']:,} rows are worth {whole['n_effective']:,} equal ones."
+    )
+
+
+def _on_fit(report: CheckReport) -> str:
+    test = report.lack_of_fit
+    if not test.found:
+        return ""
+    first, *others = (report.variables[j].name for j in test.covariates)
+    if others:
+        pattern = f"the effect of {others[0]} changes with {first}"
+        product = f"products=[cpme.Product({test.covariates[1]}, by={test.covariates[0]})]"
+        cure = either(product, f"--product {others[0]},{first}")
+    else:
+        pattern = f"the residuals bend with {first}"
+        cure = _richer_basis(report, test.covariates[0])
+    chance = "p < 1e-6" if test.p_value < 1e-6 else f"p = {test.p_value:.1g}"
+    return (
+        f"The mean shows a lack of fit: {pattern}, which explains {test.share:.0%} of their "
+        f"variance ({chance}, tested at the {LEVEL:.0%} level). The sets are off centre in places, "
+        f"and wider than they need be. Try {cure}."
+    )
+
+
+def _richer_basis(report: CheckReport, j: int) -> str:
+    x, variable = report.data.covariates[:, j], report.variables[j]
+    basis = plain(bases_for(report.model, report.data.covariates.shape[1])[j])
+    learned = either('cpme.Spline(knots="auto")', spell(knots="auto"))
+    cure = learned
+    if isinstance(basis.knots, str):
+        cure = f"a higher {spell('degree')}, or knots of your own"
+    elif isinstance(basis, Basis):
+        cure = f"more features in the basis, or {learned}"
+    elif isinstance(basis, Bernstein | Legendre):
+        cure = f"a higher {spell('degree')}, or a spline with {learned}"
+    if not variable.log and np.nanmin(x) > 0 and np.nanmax(x) > 10 * np.nanmedian(x):
+        cure += f", or the logarithm of {variable.name}"
+    return cure
+
+
+def _on_width(report: CheckReport) -> str:
+    ratio, baseline = report.score_ratio, report.table["baseline_interval_score"].iloc[0]
+    rounding = 1e-12 * report.points["y"].abs().max()  # all that a perfect fit leaves
+    if not np.isfinite(ratio) or not rounding < baseline < np.inf:
+        return ""
+    error = report.score_ratio_error
+    text = f"Their interval score is {ratio:.2f} +/- {error:.2f} times that of ignoring the errors"
+    if "limits" in report.table:
+        return f"{text} and taking limits for detections. That too is inferred, by their own fit."
+    if abs(ratio - 1) <= max(_ABOUT_EQUAL, 2 * error):
+        return f"{text}: no clear difference."
+    if ratio < 1:
+        return f"{text}: better."
+    if report.lack_of_fit.found:
+        return f"{text}: worse. Mend the mean first."
+    return f"{text}: worse. Check the error bars and their units, or try fewer knots."
+
+
+def _on_scope(report: CheckReport) -> str:
+    drawn = "drawn as the weights say" if "weight" in report.points else "drawn like these"
+    return (
+        f"This holds for the observed y of new points {drawn}, error bars included. "
+        "Cross-validation cannot tell whether yours are."
+    )

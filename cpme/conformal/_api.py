@@ -1,0 +1,131 @@
+"""The entry points: p-values and prediction sets."""
+
+import warnings
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cpme import caps
+from cpme._backend.executor import Progress
+from cpme._util.wording import spell
+from cpme.conformal._duration import warn_if_long
+from cpme.conformal._levels import Levels
+from cpme.conformal._notes import Circumstances, Note, words
+from cpme.conformal._observed import observed_sets
+from cpme.conformal._planning import LeaveOut, plan, shares_of
+from cpme.conformal._sets import PredictionSets
+from cpme.conformal.methods import chosen
+from cpme.conformal.methods._base import p_from, unsettled
+from cpme.data import Data, Floats, refuse_rows
+from cpme.data._arrays import in_unit
+from cpme.errors import CpmeWarning, InputError
+from cpme.fitting._fit import require_types
+from cpme.model import Model
+from cpme.options import Options, takes_options
+
+_FARTHEST = {8: 1e60, 4: 1e8}  # candidates in scales of y, by float size: squares must not overflow
+
+
+@takes_options
+def predict(
+    model: Model,
+    train: Data,
+    new: Data,
+    confidence: ArrayLike = 0.95,
+    *,
+    leave_out: LeaveOut = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> PredictionSets:
+    """The set {z : p(z) > 1 - confidence} for the observed y of each new point.
+
+    A new point that is exchangeable with the training points, error bars included, has its
+    observed y in its set with probability at least `confidence`, however poor the model.
+    (For "jackknife+" the proven miss rate is twice the nominal one.)
+
+    Args:
+        confidence: in (0, 1). A sequence adds a last axis to the results.
+        leave_out: for each new point, a list of training rows to predict it without, such as
+            its own.
+        progress: called as `progress(done, total)`.
+        options: the fields of `cpme.options.Options`, such as `method`, `tails` and `by_region`.
+
+    >>> import cpme
+    >>> x = np.arange(19.0)
+    >>> train = cpme.Data(x, x + np.sin(7 * x), y_err=0.1)
+    >>> sets = predict(cpme.Model(), train, cpme.Data([9.5], y_err=0.1), confidence=0.9)
+    >>> sets.contains([9.5]), sets.contains([12.0])
+    (array([ True]), array([False]))
+    """
+    asked = Options.of(options)
+    if asked.target == "true":
+        from cpme.conformal._truth import true_sets  # which imports SciPy, slowly
+
+        return true_sets(model, train, new, confidence, asked, leave_out, progress)
+    return observed_sets(model, train, new, confidence, asked, leave_out, progress)
+
+
+@takes_options
+def p_values(
+    model: Model,
+    train: Data,
+    new: Data,
+    z: ArrayLike,
+    *,
+    leave_out: LeaveOut = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Floats:
+    """The conformal p-value of each candidate z for the observed y of each new point.
+
+        p = #{i : score_i >= score_new} / (n + 1),   the new point included
+
+    This is step 3 of the paper's Algorithm 1. `z` is (n_z,), the same candidates for every point,
+    or (n_new, n_z); the result is (n_new, n_z). The other arguments are those of `predict`.
+
+    >>> import cpme
+    >>> x = np.arange(19.0)
+    >>> train = cpme.Data(x, x + np.sin(7 * x), y_err=0.1)
+    >>> p_values(cpme.Model(), train, cpme.Data([9.5], y_err=0.1), [-30.0, 30.0])
+    array([[0.05, 0.05]])
+    """
+    asked = Options.of(options)
+    require_types(model, train=train, new=new)
+    if asked.target != "observed":
+        raise InputError(f"Conformal p-values are for the observed y. Leave out {spell('target')}.")
+    candidates = _candidates(z, train, len(new))
+    p, n_z = np.ones(candidates.shape), candidates.shape[-1]
+    troubles: dict[Note, Any] = defaultdict(int)
+    problems = plan(model, train, new, asked, leave_out)
+    for problem, report in shares_of(problems if p.size else [], progress):
+        # Long before this distance, rounding has made one candidate look like the next.
+        reach = _FARTHEST[problem.executor.dtype.itemsize] * max(1.0, np.abs(problem.train.y).max())
+        scaled = np.clip(problem.frame.scaled(candidates[problem.rows]), -reach, reach)
+        warn_if_long(problem, scaled.size)
+        tally = chosen(model, asked.method)(problem, Levels()).tally_grid(scaled, report)
+        own = np.repeat(problem.own_weight, n_z)
+        p[problem.rows] = p_from(tally, own, asked.tails).reshape(scaled.shape)
+        exact = problem.codes & Note.EXACT_UNLIKE_OTHERS.value
+        troubles[Note.EXACT_UNLIKE_OTHERS] += np.count_nonzero(exact) * n_z
+        troubles[Note.FAILED_FITS] += np.count_nonzero(tally.failed + tally.own_failed)
+        troubles[Note.UNCONVERGED] += np.count_nonzero(unsettled(tally))
+    for code, count in troubles.items():
+        if count:
+            text = words(code, Circumstances(model.scorer, asked))
+            warnings.warn(f"For {count} of {p.size} p-values, {text}.", CpmeWarning, stacklevel=2)
+    return p
+
+
+def _candidates(z: ArrayLike, train: Data, n_new: int) -> Floats:
+    """(n_new, n_z), in the unit of the training y."""
+    candidates = np.atleast_1d(in_unit(z, train.y_unit, "z"))
+    if candidates.ndim > 2 or (candidates.ndim == 2 and len(candidates) != n_new):
+        raise InputError(
+            f"z has shape {candidates.shape}; give (n_z,) for all {n_new} new points, or "
+            f"({n_new}, n_z). For each point's own y, pass y[:, None]."
+        )
+    refuse_rows(~np.isfinite(candidates), "z is NaN or infinite", "Give finite candidates.")
+    caps.check("candidates", n_new * candidates.shape[-1])
+    return np.broadcast_to(candidates, (n_new, candidates.shape[-1]))

@@ -1,0 +1,172 @@
+"""What the methods share: the problem on the device, the estimate, and the scan for a set."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cpme._backend.executor import Index, Progress
+from cpme.conformal import search
+from cpme.conformal._levels import Levels
+from cpme.conformal.problem import Labels, Problem
+from cpme.data import Data, Floats
+from cpme.errors import InputError
+from cpme.fitting._fit import failed_fit, over_points, solve
+from cpme.fitting._frame import Frame, bucket
+from cpme.kernels import batched
+from cpme.kernels.batched import Tally
+from cpme.kernels.ranks import SIDES, shares
+from cpme.kernels.records import Forecast, Points, Solution, Status
+from cpme.model import settings_for
+from cpme.scores import Score
+
+_BATCHES_PER_BLOCK = 4  # for each thread; a block of new points is searched to the end together
+
+
+def p_from(tally: Tally, own_weight: Floats, tails: str) -> Floats:
+    """The p-values of a tally. Without weights, each is the float nearest its exact fraction."""
+    whole = tally.total + own_weight
+    share = shares(tails) * (tally.others + own_weight) / np.where(whole > 0, whole, 1)
+    return np.where(whole > 0, np.minimum(1.0, share), 1.0)
+
+
+def unsettled(tally: Tally) -> NDArray[np.bool_]:
+    """The lanes with a fit at max_iter, bar those whose candidate is beyond every other point."""
+    share = tally.others / np.maximum(tally.total, 1e-30)
+    return (tally.unconverged > 0) & (share > 1e-9) & (share < 1 - 1e-9)
+
+
+@dataclass
+class Diagnostics:
+    """For each new point, the worst that happened over the candidates tried."""
+
+    ranked: NDArray[np.int_]  # the fewest peers
+    failed: NDArray[np.bool_]
+    unconverged: NDArray[np.bool_]
+    own_failed: NDArray[np.bool_]
+
+    def add(self, point: Index, tally: Tally) -> None:
+        np.minimum.at(self.ranked, point, tally.size)
+        self.failed[point[tally.failed > 0]] = True
+        self.unconverged[point[unsettled(tally)]] = True
+        self.own_failed[point[tally.own_failed]] = True
+
+
+class Method:
+    """A way to rank (new point, candidate y) pairs, set up for one problem.
+
+    A subclass defines `tally`, and `crossings` if it can do better than a scan.
+    """
+
+    name: ClassVar[str]
+    full: ClassVar[bool] = False
+    """Whether each candidate is fitted along with the training points."""
+    fits_all: ClassVar[bool] = True
+    """Whether every training row is fitted, or only those set aside."""
+
+    def __init__(self, problem: Problem, levels: Levels) -> None:
+        self.problem, self.levels, self.executor = problem, levels, problem.executor
+        self.settings = settings_for(problem.model)
+        self.score: Score = self.settings.scorer
+        self.design = self.executor.put(problem.design)
+        rows = bucket(len(problem.train.y))
+        self.fits = self.executor.fits_at_once(rows, self.score.cost(problem.design))
+        self.seen = Diagnostics(problem.ranked()[0], *np.zeros((3, len(problem)), bool))
+
+    @classmethod
+    def lacks(cls, score: Score) -> str:
+        """What this method needs of a score and does not find, if anything."""
+        return ""
+
+    @classmethod
+    def hides_rows(cls, score: Score) -> bool:
+        """Whether one batch can hide different training rows from different new points."""
+        return False
+
+    @classmethod
+    def set_aside(cls, frame: Frame, train: Data, labels: Labels, seed: int) -> Index:
+        """The training rows that are fitted but never ranked."""
+        return np.zeros(0, np.intp)
+
+    @classmethod
+    def rounds_of_refits(cls, candidates: int) -> int:
+        """How many times every training row is deleted and the rest fitted afresh."""
+        return 0
+
+    @classmethod
+    def faster(cls, score: Score) -> str:
+        """The method to suggest if those rounds would take long."""
+        return "split"
+
+    @property
+    def width(self) -> int:
+        """Lanes in one batch."""
+        return self.fits
+
+    def fitted_points(self) -> Points:
+        """The rows that the estimate is fitted to."""
+        return self.problem.train
+
+    @cached_property
+    def solution(self) -> Solution:
+        """The fit that gives the estimate, on the device."""
+        problem = self.problem
+        solution = solve(self.executor, problem.model, problem.frame, self.fitted_points())
+        if solution.status == Status.FAILED:
+            raise InputError(failed_fit())
+        return self.executor.put(solution)
+
+    @cached_property
+    def forecast(self) -> Forecast:
+        """The mean at each new point, and the scale in y on which its score varies."""
+        mean, spread, status = self._forecast()
+        self.seen.unconverged |= status == Status.MAX_ITER
+        least = self.score.scan.least_spread * (np.std(self.problem.train.y) or 1)
+        return Forecast(mean.astype(float), np.maximum(spread.astype(float), least), status)
+
+    def _forecast(self) -> Forecast:
+        shared = self.executor.put(self.problem.frame.design), self.solution
+        return over_points(
+            self.executor,
+            lambda some: batched.forecast(*shared, some, self.settings),
+            self.problem.new,
+        )
+
+    def tally(self, point: Index, z: Floats, progress: Progress | None = None) -> Tally:
+        """Rank each new point `point[i]` with the candidate `z[i]`."""
+        raise NotImplementedError
+
+    def tally_grid(self, z: Floats, progress: Progress | None = None) -> Tally:
+        """`tally` for (new points, k) candidates, flattened."""
+        return self.tally(np.repeat(np.arange(len(z)), z.shape[1]), z.ravel(), progress)
+
+    def crossings(self, progress: Progress | None) -> search.Crossings:
+        """Where each side's set begins and ends, for every new point and level."""
+        return self.scanned(np.arange(len(self.problem)), progress)
+
+    def scanned(self, points: Index, progress: Progress | None) -> search.Crossings:
+        """The crossings of some new points, by a search over candidates."""
+        centre, spread, _ = self.forecast
+
+        def gaps(point: Index, position: Floats) -> Floats:
+            tally = self.tally(point, centre[point] + spread[point] * position)
+            self.seen.add(point, tally)
+            return tally.gap.astype(float)
+
+        block, parts = _BATCHES_PER_BLOCK * self.executor.threads * self.width, []
+        how = self.score.scan, self.executor.dtype, self.problem.options.resolution
+        for start in range(0, len(points), block):
+            parts.append(search.find_crossings(gaps, points[start : start + block], *how))
+            if progress is not None:
+                progress(min(start + block, len(points)), len(points))
+        found = search.join(parts)
+        return found._replace(position=centre[found.point] + spread[found.point] * found.position)
+
+    def half_lines(self, points: Index, ends: Floats) -> search.Crossings:
+        """The crossings of sets whose sides each stop at one end: (points, sides, levels)."""
+        place, side, level = (index.ravel() for index in np.indices(ends.shape))
+        sign = np.array(SIDES[self.problem.tails])[side]
+        opening = search.Crossings(points[place], level, -np.inf * sign, sign)
+        return search.join([opening, opening._replace(position=ends.ravel(), step=-sign)])
