@@ -92,13 +92,16 @@ class ConformalRegressor(RegressorMixin, BaseEstimator):
         group: ArrayLike | None = None,
         limit: Any = None,
         weight: ArrayLike | None = None,
+        object_id: ArrayLike | None = None,
+        x_cov: ArrayLike | None = None,
     ) -> Self:
         """Fit, and keep the data, all of which also calibrate. Arguments are as in `cpme.Data`."""
         validate_data(self, X, y, skip_check_array=True)
         if _is_plain(y):
             y = column_or_1d(check_array(y, ensure_2d=False, input_name="y"), warn=True)
-        errors = {"x_err": x_err, "y_err": y_err, "corr": corr}
-        train = _data(X, y, **errors, group=group, limit=limit, weight=weight)
+        errors = {"x_err": x_err, "y_err": y_err, "corr": corr, "x_cov": x_cov}
+        train = _data(X, y, **errors, group=group, limit=limit, weight=weight, object_id=object_id)
+        train.measured_y()
         check_array(train.covariates, ensure_min_samples=2, ensure_all_finite=False)
         given = {field.name: getattr(self, name) for name, field in _OF_MODEL.items()}
         model = Model(cpme.Spline() if self.basis is None else self.basis, **given)
@@ -130,12 +133,14 @@ class ConformalRegressor(RegressorMixin, BaseEstimator):
         corr: ArrayLike | None = None,
         group: ArrayLike | None = None,
         weight: ArrayLike | None = None,
+        object_id: ArrayLike | None = None,
+        x_cov: ArrayLike | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return points, (n_samples,), and intervals, (n_samples, 2, n_confidence_levels).
 
         An interval is the hull of its set, and may be infinite; that of an empty set is NaN.
         """
-        sets = self.predict_sets(X, x_err, y_err, corr, group, weight)
+        sets = self.predict_sets(X, x_err, y_err, corr, group, weight, object_id, x_cov)
         ends = np.stack([sets.lower, sets.upper], axis=1)
         return sets.estimate, ends.reshape(len(ends), 2, -1)
 
@@ -147,12 +152,15 @@ class ConformalRegressor(RegressorMixin, BaseEstimator):
         corr: ArrayLike | None = None,
         group: ArrayLike | None = None,
         weight: ArrayLike | None = None,
+        object_id: ArrayLike | None = None,
+        x_cov: ArrayLike | None = None,
     ) -> "cpme.PredictionSets":
         """Return the whole sets of `cpme.predict`, with their pieces and notes.
 
         Errors that are left out are unknown, not zero. Give `x_err=0` for exact features.
         """
-        new = self._new(X, x_err=x_err, y_err=y_err, corr=corr, group=group, weight=weight)
+        errors = {"x_err": x_err, "y_err": y_err, "corr": corr, "x_cov": x_cov}
+        new = self._new(X, **errors, group=group, weight=weight, object_id=object_id)
         options = {option.name: getattr(self, name) for name, option in _OF_OPTIONS.items()}
         options["seed"] = self._seed
         return cpme.predict(self.model_, self.train_, new, self.confidence_level, **options)

@@ -39,7 +39,7 @@ def check_validity(model: Model, data: Data, **options: Any) -> Floats:
     """
     require_types(model, data=data)
     asked, n = Options.of(options), len(data)
-    if data.y is None or n < 3:
+    if data.y is None or np.isnan(data.y).any() or n < 3:
         raise InputError("check_validity needs at least 3 points, each with its y.")
     if not chosen(model, asked.method).full or wants_knots(model):
         raise InputError(

@@ -105,7 +105,7 @@ def check(
 def _checked_request(
     data: Data, confidence: float, folds: int, repeats: int, options: Options
 ) -> float:
-    if data.y is None:
+    if data.y is None or np.isnan(data.y).any():
         raise InputError("A check needs y for every point. Give it: Data(x, y).")
     if options.target != "observed":
         raise InputError(

@@ -37,6 +37,9 @@ def plan(
 ) -> list[Problem]:
     """Every new point is in one problem, unless the model is undetermined without its rows."""
     require_fit_for(model, train, new=new)
+    train.measured_y()
+    if new.y is not None and np.isnan(new.y).any():
+        new = new.replace(y=None)
     method, new = chosen(model, options.method), new.like(train)
     hidden = _hidden_rows(leave_out, len(train), len(new))
     whole = _problems(model, train, new, options, method, strict)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cpme import units
 from cpme.data import _arrays as arrays
+from cpme.data import _covariance as covariance
 from cpme.data._arrays import Cells, Floats, Levels, refuse_rows
 from cpme.data._fields import FIELDS, Bounds, Known
 from cpme.data._headings import Heading, headed, order_of_covariates, recoded
@@ -22,7 +23,7 @@ class Data:
 
     Args:
         x: (n,), or (n, d) for d covariates.
-        y: (n,), or None for points whose y is to be predicted.
+        y: (n,), or None for points whose y is to be predicted. NaN where only some are measured.
         x_err, y_err: standard deviations. None (exact), a number, an array like x or y, or a
             tuple of two of those, in either order and with either sign, read as its bounds.
         corr: the correlation of each x error with the y error: a number or an array like x.
@@ -31,6 +32,11 @@ class Data:
             where it is a lower one.
         weight: how much more common such a point is among the new points than among the
             training points, up to a constant factor.
+        object_id: a label for each row. Rows with one label measure one object, and the sets
+            are then for a row of a new object.
+        x_cov: (n, d, d) or (d, d), the covariance of the x errors, in place of `x_err`. It is
+            kept as `x_err` and `x_corr`. NaN is a gap on the diagonal, and 0 off it.
+        x_corr: like `x_cov`, but the correlations, to go with `x_err`.
 
     NaN in an error bar or a correlation is a gap: that row has none. With several covariates x
     may have gaps too, for a model that allows them.
@@ -52,6 +58,8 @@ class Data:
     group: NDArray[np.object_] | None
     limit: NDArray[np.int8] | None = None  # +1 upper, -1 lower, 0 detection
     weight: Floats | None = None
+    object_id: NDArray[np.object_] | None = None
+    x_corr: Floats | None = None  # (n, d, d), with no NaN: 0 beside a bar that is 0 or missing
 
     def __init__(
         self,
@@ -64,12 +72,20 @@ class Data:
         group: Any = None,
         limit: Any = None,
         weight: ArrayLike | None = None,
+        object_id: Any = None,
+        x_cov: ArrayLike | None = None,
+        x_corr: ArrayLike | None = None,
     ) -> None:
-        given = locals()
+        given = dict(locals())
+        if x_cov is not None and (x_err is not None or x_corr is not None):
+            raise InputError("x_cov takes the place of x_err and x_corr. Give it alone.")
         fields: Known = {"headings": {}}
         for name, check in FIELDS.items():
             absent = given[name] is None and name != "x"
             fields[name] = None if absent else check(given[name], fields)
+            if name == "x" and x_cov is not None:
+                parts = covariance.split(x_cov, fields["x"].shape, fields["headings"]["x"])
+                given["x_err"], given["x_corr"] = parts
         self._keep(fields)
 
     def _keep(self, fields: Known) -> None:
@@ -111,6 +127,10 @@ class Data:
         """
         if "y" in fields and fields["y"] is None:
             fields.setdefault("limit", None)  # a limit is a statement about y
+        if "x_cov" in fields:
+            fields.setdefault("x_err", None)
+        if "x_err" in fields and fields["x_err"] is None:
+            fields.setdefault("x_corr", None)
         arguments = self._arguments(self.fields)
         for name in set(fields) & set(self._headings()):
             if fields[name] is not None:
@@ -134,6 +154,30 @@ class Data:
 
     def _with(self, fields: Known, headings: Known | None = None) -> "Data":
         return Data(**self._arguments(fields, headings))
+
+    def measured_y(self) -> Floats:
+        """The y of training points, which is refused unless every row has one."""
+        if self.y is None:
+            raise InputError("The training data has no y. Build it as Data(x, y, ...).")
+        cure = "Only new points may lack it: remove those rows or fill them in."
+        refuse_rows(np.isnan(self.y), "The training y is NaN or infinite", cure)
+        return self.y
+
+    @property
+    def x_cov(self) -> Floats | None:
+        """(n, d, d) the covariance of the x errors; NaN in the row and column of a missing bar.
+
+        Two bars count as their root mean square.
+
+        >>> Data([[1, 2]], x_cov=[[4, -3], [-3, 9]]).x_cov
+        array([[[ 4., -3.],
+                [-3.,  9.]]])
+        """
+        if self.x_err is None:
+            return None
+        bars = np.sqrt(np.square(self.x_err).mean(axis=0)).reshape(self.covariates.shape)
+        corr = np.eye(bars.shape[1]) if self.x_corr is None else self.x_corr
+        return corr * bars[:, :, None] * bars[:, None, :]
 
     @property
     def headed_x(self) -> Any:
@@ -181,6 +225,8 @@ class Data:
         if self.x.ndim == 2:
             for name in ("x", "x_err", "corr"):
                 fields[name] = _taken(fields[name], (slice(None), order))
+            if self.x_corr is not None:
+                fields["x_corr"] = self.x_corr[:, order][:, :, order]
         headings["x"] = tuple(headings["x"][j] for j in order)
         for name in headings.keys() & wanted.keys():
             headings[name] = _convert(fields, name, headings[name], wanted[name])

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from cpme import caps, units
 from cpme.data import _arrays as arrays
+from cpme.data import _covariance as covariance
 from cpme.data._arrays import Cells, Floats, refuse_rows
 from cpme.data._headings import Heading, order_of_errors
 from cpme.errors import InputError
@@ -71,7 +72,7 @@ def _y(values: Any, known: Known) -> Floats:
     if y.shape not in {(n,), (n, 1)}:
         raise InputError(f"x has {n} rows but y has shape {y.shape}; give one y per row.")
     y = _headed(cells._replace(values=y), "y", known).reshape(n)
-    refuse_rows(~np.isfinite(y), "y is NaN or infinite", _REMOVE)
+    refuse_rows(np.isinf(y), "y is infinite", _REMOVE)
     return y
 
 
@@ -146,24 +147,27 @@ def _corr(values: Any, known: Known) -> Floats:
         raise InputError("corr correlates the x and y errors: give x_err and y_err too.")
     cells = _spread(_by_name(values, "corr", known), "corr", known["x"].shape)
     corr = arrays.in_unit(cells, units.DIMENSIONLESS, "corr")
-    refuse_rows(
-        np.nansum(corr**2, axis=tuple(range(1, corr.ndim))) > 1 + 1e-12,
-        "corr is impossible",
-        "It must lie in [-1, 1], and over several covariates its squares sum to at most 1.",
-    )
+    covariance.require_possible(corr, known["x_corr"], known["x_err"][1])
     return corr
 
 
-def _group(group: Any, known: Known) -> NDArray[np.object_]:
-    labels, n = arrays.objects(group), len(known["x"])
+def _x_corr(values: Any, known: Known) -> Floats:
+    if known["x_err"] is None:
+        raise InputError("x_corr correlates the x errors: give x_err too, or x_cov for both.")
+    given = covariance.matrices(values, "x_corr", len(known["x"]), known["headings"]["x"])
+    return covariance.checked_correlations(given, known["x_err"][1], "x_corr")
+
+
+def _labels(values: Any, name: str, known: Known) -> NDArray[np.object_]:
+    labels, n = arrays.objects(values), len(known["x"])
     if labels.shape == ():
         labels = np.full(n, labels.item(), dtype=object)
     if labels.shape != (n,):
         raise InputError(
-            f"group has shape {labels.shape}, but needs one label for each of {n} rows."
+            f"{name} has shape {labels.shape}, but needs one label for each of {n} rows."
         )
     absent = np.array([label is None for label in labels], dtype=bool)
-    refuse_rows(absent, "group is missing", "Give every row a label.")
+    refuse_rows(absent, f"{name} is missing", "Give every row a label.")
     return labels
 
 
@@ -176,7 +180,11 @@ def _limit(flags: Any, known: Known) -> NDArray[np.int8]:
         )
     if known["y"] is None and signs.any():
         raise InputError(f"limit marks a y as a limit, but there is no y. {LIMIT_ON_X}")
-    return np.broadcast_to(signs.ravel(), n).copy()
+    signs = np.broadcast_to(signs.ravel(), n).copy()
+    if known["y"] is not None:
+        cure = "Give the value of the limit as y."
+        refuse_rows((signs != 0) & np.isnan(known["y"]), "limit marks a y that is NaN", cure)
+    return signs
 
 
 def _weight(values: Any, known: Known) -> Floats:
@@ -193,8 +201,10 @@ FIELDS: dict[str, Callable[[Any, Known], Any]] = {
     "y": _y,
     "x_err": lambda errors, known: _bounds(errors, "x", known),
     "y_err": lambda errors, known: _bounds(errors, "y", known),
+    "x_corr": _x_corr,
     "corr": _corr,
-    "group": _group,
+    "group": lambda labels, known: _labels(labels, "group", known),
     "limit": _limit,
     "weight": _weight,
+    "object_id": lambda labels, known: _labels(labels, "object_id", known),
 }
