@@ -1,7 +1,6 @@
-"""The names that the manual of release 0.1.0 documents, and a plain description of each."""
+"""Plain descriptions of names, arguments and flags, which two releases can be compared by."""
 
 import contextlib
-import dataclasses
 import enum
 import inspect
 import io
@@ -11,72 +10,15 @@ import typing
 from importlib import import_module
 from unittest import mock
 
-# What users call: its arguments, their order and their defaults are promised.
-CALLED = {
-    "cpme": """Basis Bernstein BSpline Legendre Spline Data Model check fit fit_knots p_values
-        predict Data.replace Data.log10 Fit.mean Fit.scatter Fit.residuals Fit.region
-        PredictionSets.contains PredictionSets.interval_score PredictionSets.transform
-        PredictionSets.to_frame""",
-    "cpme.baselines": "ignore_errors",
-    "cpme.conformal": "accepts replicated_p_values predict p_values",
-    "cpme.exoplanets": """load_catalog predict_masses read_targets semi_amplitude Catalog.summary
-        Catalog.to_data MassPredictions.to_frame MassPredictions.summary MassPredictions.plot""",
-    "cpme.kernels": """Points.of Design.spline Settings fit score refit_scores leverage_scores
-        p_value locate""",
-    "cpme.plots": """plot_band plot_calibration plot_coverage plot_data plot_prediction
-        plot_residuals plot_sets save""",
-    "cpme.sklearn": """ConformalRegressor ConformalRegressor.fit ConformalRegressor.predict
-        ConformalRegressor.fit_conformalize ConformalRegressor.predict_interval
-        ConformalRegressor.predict_sets""",
-    "cpme.studies": """PValues Sample Scenario Sets Simulator Study gaussian_plug_in grid load
-        read_study run Simulator.__call__ Results.coverage Results.set_quality""",
-    "cpme.studies.command": "add_run_options exit_status finish launch main",
-    "cpme.tables": """read_table write_csv Table.numbers Table.text Table.has Table.name
-        Table.unit""",
-    "cpme.variables": "Variable",
-}
 
-# What users read or catch: only its presence is promised.
-READ = {
-    "cpme": "InputError CpmeWarning __version__ Data.__getitem__ Data.__len__",
-    "cpme:Fit": "beta status converged iterations model",
-    "cpme:PredictionSets": "estimate region lower upper width pieces notes confidence model",
-    "cpme:CheckReport": """passed coverage score_ratio score_ratio_error table calibration points
-        verdict""",
-    "cpme.exoplanets": "KNOTS Targets",
-    "cpme.exoplanets:Catalog": "names radius radius_err mass mass_err removed rejected",
-    "cpme.exoplanets:MassPredictions": "names radius mass mass_lower mass_upper k k_lower k_upper",
-    "cpme.kernels:Latent": "x",
-    "cpme.kernels:Points": "keep",
-    "cpme.kernels:Scores": "signed region status",
-    "cpme.kernels:Solution": "beta iterations status",
-    "cpme.kernels:Status": "CONVERGED MAX_ITER FAILED",
-    "cpme.plots": "PALETTE",
-    "cpme.studies:Results": "p_values sets",
-    "cpme.tables:Table": "frame rows filtered __len__ __getitem__",
-}
-
-PROGRAMS = (
-    "cpme.studies.command",
-    "experiments.mass_defaults",
-    "experiments.mass_radius",
-    "experiments.scaling_relations",
-    "experiments.simulation",
-)
-
-
-def called():
-    return [f"{module}:{name}" for module, names in CALLED.items() for name in names.split()]
-
-
-def has(owner, path):
-    """Whether a module or a class has an attribute, or declares it as a field."""
-    *parents, name = path.split(".")
-    owner = pkgutil.resolve_name(owner)
-    for parent in parents:
-        owner = getattr(owner, parent)
-    fields = dataclasses.fields(owner) if dataclasses.is_dataclass(owner) else ()
-    return hasattr(owner, name) or name in {field.name for field in fields}
+def exists(name):
+    """Whether a dotted name is a module, an attribute, or a field that its class declares."""
+    with contextlib.suppress(ImportError, AttributeError):
+        pkgutil.resolve_name(name)
+        return True
+    owner, _, field = name.rpartition(".")
+    classes = getattr(pkgutil.resolve_name(owner), "__mro__", ()) if exists(owner) else ()
+    return any(field in inspect.get_annotations(each) for each in classes)
 
 
 def plain(value):

@@ -1,4 +1,4 @@
-"""A program written against release 0.1.0 still finds its names, arguments and flags.
+"""A program written against an earlier release still finds its names, arguments and flags.
 
 Additions are allowed, so long as they are optional and come after what was there.
 """
@@ -6,14 +6,27 @@ Additions are allowed, so long as they are optional and come after what was ther
 import dataclasses
 import json
 import pkgutil
-from pathlib import Path
 
 import pytest
 
 from tests.released import interface
+from tests.released.cases import RELEASES
 
-RELEASED = json.loads((Path(__file__).parent / "v0_1_0" / "interface.json").read_text())
+RELEASED = {
+    release: json.loads((folder / "interface.json").read_text())
+    for release, folder in RELEASES.items()
+}
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+
+
+def each_of(part):
+    """Run a test for every `name` in one part of every snapshot, with what it was `then`."""
+    entries = [
+        pytest.param(name, then, id=f"{release}-{name}")
+        for release, snapshot in RELEASED.items()
+        for name, then in snapshot[part].items()
+    ]
+    return pytest.mark.parametrize(("name", "then"), entries)
 
 
 def options():
@@ -26,9 +39,9 @@ def by_position(arguments):
     return [name for name, argument in arguments.items() if argument["kind"] in POSITIONAL]
 
 
-@pytest.mark.parametrize("name", RELEASED["arguments"])
-def test_arguments_keep_their_names_places_and_defaults(name):
-    then, now = RELEASED["arguments"][name], interface.arguments(name)
+@each_of("arguments")
+def test_arguments_keep_their_names_places_and_defaults(name, then):
+    now = interface.arguments(name)
     assert by_position(now)[: len(by_position(then))] == by_position(then)
     open_ended = any(argument["kind"] == "VAR_KEYWORD" for argument in now.values())
     for key, old in then.items():
@@ -45,14 +58,14 @@ def test_arguments_keep_their_names_places_and_defaults(name):
         assert "default" in now[key] or now[key]["kind"].startswith("VAR_"), f"{key} is required"
 
 
-@pytest.mark.parametrize("owner", interface.READ)
-def test_attributes_remain(owner):
-    assert [name for name in interface.READ[owner].split() if not interface.has(owner, name)] == []
+@pytest.mark.parametrize("release", RELEASED)
+def test_documented_names_remain(release):
+    assert [name for name in RELEASED[release]["names"] if not interface.exists(name)] == []
 
 
-@pytest.mark.parametrize("command", RELEASED["commands"])
-def test_commands_keep_their_flags(command):
-    then, now = RELEASED["commands"][command], interface.commands()[command]
+@each_of("commands")
+def test_commands_keep_their_flags(name, then):
+    now = interface.commands()[name]
     needed = [sum(p["required"] for p in side["positional"]) for side in (then, now)]
     assert len(now["positional"]) >= len(then["positional"]) and needed[1] <= needed[0]
     assert then["flags"].keys() <= now["flags"].keys()
@@ -65,6 +78,6 @@ def test_commands_keep_their_flags(command):
         assert not new["choices"] or set(old["choices"]) <= set(new["choices"]), flag
 
 
-@pytest.mark.parametrize("module", RELEASED["programs"])
-def test_programs_keep_their_flags(module):
-    assert set(RELEASED["programs"][module]) <= set(interface.program_flags(module))
+@each_of("programs")
+def test_programs_keep_their_flags(name, then):
+    assert set(then) <= set(interface.program_flags(name))

@@ -1,0 +1,32 @@
+"""Varied models give the sets that release 0.2.0 gave."""
+
+import numpy as np
+import pytest
+
+from tests.released.cases import RELEASES
+from tests.released.predictions import REQUESTS, pieces
+
+TABLE, THEN = (dict(np.load(RELEASES["v0_2_0"] / name)) for name in ("table.npz", "sets.npz"))
+
+# In standard deviations of the new point's residual. The first is what the short cuts promise.
+TOLERANCE = {"float64": 0.001, "float32": 0.01}
+
+# Ways to compute a set, as options of `predict`. Each must give the same sets.
+WAYS = [pytest.param({}, id="default")]
+
+
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("name", REQUESTS)
+def test_the_sets_are_those_of_the_release(name, way):
+    request = REQUESTS[name]
+    sets = request.sets(TABLE, **way)
+    ends, owners = pieces(sets)
+    np.testing.assert_array_equal(owners, THEN[f"{name}.owners"], "the number of pieces")
+
+    spread, tolerance = THEN[f"{name}.spread"], TOLERANCE[sets.options.precision]
+    of_piece = spread[owners // np.size(request.confidence), None]
+    for now, then in [
+        (ends / of_piece, THEN[f"{name}.ends"] / of_piece),
+        (sets.estimate / spread, THEN[f"{name}.estimate"] / spread),
+    ]:
+        np.testing.assert_allclose(now, then, rtol=0, atol=tolerance, equal_nan=False)
