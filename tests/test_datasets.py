@@ -6,6 +6,7 @@ import socket
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from urllib.parse import unquote_plus
 
 import pytest
 
@@ -25,7 +26,7 @@ def address_of(source):
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.asked.append(self.path)
-        replies = self.server.replies.get(self.path, [404])
+        replies = self.server.replies.get(unquote_plus(self.path), [404])  # as object stores do
         reply = replies.pop(0) if len(replies) > 1 else replies[0]
         status, body = (reply, b"") if isinstance(reply, int) else (200, reply)
         self.send_response(status)
@@ -147,6 +148,12 @@ def test_the_real_tables_arrive_and_the_papers_split_is_derived(data_dir, server
     assert cli.run(["data", "data"]) == 0
     assert contents("data") == {name: (data_dir / name).read_bytes() for name in SOURCES | DERIVED}
     assert cli.run(["data", "data"]) == 0 and len(server.asked) == len(SOURCES)
+
+
+def test_a_plus_in_a_path_is_not_taken_for_a_space(made_up, server):
+    fetching.SOURCES["one.csv"] = fetching.SOURCES["one.csv"]._replace(path="a+b/c d.csv")
+    server.replies["/owner/project/c0ffee/a+b/c d.csv"] = made_up
+    assert contents(fetch()) == CONTENT
 
 
 def test_the_draw_is_rs():

@@ -5,6 +5,7 @@ import re
 import tomllib
 from importlib.resources import files
 from typing import NamedTuple
+from urllib.parse import quote
 
 from cpme.errors import InputError
 
@@ -26,7 +27,7 @@ class Source(NamedTuple):
         server = os.environ.get("CPME_DATA_URL") or SERVER
         if not re.fullmatch(r"https?://\S+", server):
             raise InputError(f"CPME_DATA_URL must be an http or https address, not {server!r}.")
-        return f"{server.rstrip('/')}/{self.repository}/{self.commit}/{self.path}"
+        return f"{server.rstrip('/')}/{self.repository}/{self.commit}/{quote(self.path)}"
 
 
 SOURCES = {
