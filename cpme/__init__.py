@@ -22,9 +22,11 @@ if TYPE_CHECKING:
     from cpme.fitting import Fit, fit, fit_knots
     from cpme.kernels import Solution
     from cpme.model import Model
+    from cpme.models import Auto, Learner, Mixture
     from cpme.scores import Score
 
 __all__ = [
+    "Auto",
     "BSpline",
     "Basis",
     "Bernstein",
@@ -35,7 +37,9 @@ __all__ = [
     "Distribution",
     "Fit",
     "InputError",
+    "Learner",
     "Legendre",
+    "Mixture",
     "Model",
     "Note",
     "PredictionSets",
@@ -71,6 +75,7 @@ _HOMES = {
     "errors": ("CpmeWarning", "InputError"),
     "fitting": ("Fit", "fit", "fit_knots"),
     "model": ("Model",),
+    "models": ("Auto", "Learner", "Mixture"),
     "kernels": ("Solution",),
     "scores": ("Score",),
 }
