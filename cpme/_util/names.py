@@ -1,8 +1,9 @@
-"""The one table of names for scores and methods.
+"""The one table of names for scores, methods and kinds of error.
 
 It says where each class lives without importing it, so that `cpme --help` does not wait for JAX.
 """
 
+from enum import StrEnum
 from pkgutil import resolve_name
 from typing import Any
 
@@ -16,6 +17,17 @@ METHODS = {
     "split": "cpme.conformal.methods._split:Split",
     "jackknife+": "cpme.conformal.methods._jackknife:Jackknife",
 }
+
+
+class ErrorKind(StrEnum):
+    """What the numbers in a column of errors are."""
+
+    sigma = "sigma"
+    two_sigma = "2sigma"
+    variance = "variance"
+    percent = "percent"
+    dex = "dex"
+    ends = "ends"
 
 
 def score_object(score: Any) -> Any:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from cpme.cli.flags import Flags
-from cpme.cli.messages import progress_bar, say
+from cpme.cli.messages import count, progress_bar, say
 from cpme.cli.output import check_folder, write_table
 from cpme.cli.records import with_flags
 
@@ -46,6 +46,7 @@ def check(
     from cpme import checking
     from cpme.checking._report import KEY
     from cpme.cli.training import load_training
+    from cpme.tables._to_data.limits import NON_DETECTION
 
     training = load_training(train, flags)
     with progress_bar("Cross-validating") as progress:
@@ -55,13 +56,19 @@ def check(
             flags.confidence,
             folds=folds,
             repeats=repeats,
-            variables=training.layout.variables,
+            variables=training.data.variables,
             progress=progress,
             **flags.keywords(),
         )
 
     units = " Widths and scores are in dex." if report.variables[-1].log else ""
-    paragraphs = report.verdict.splitlines()
+    verdict = report.verdict
+    if dropped := sum(NON_DETECTION in reason for reason in training.data.left_out["reason"]):
+        verdict = (
+            f"Do not trust these sets: they leave out {count(dropped, 'non-detection')}, and so "
+            "lie too high. Give the limits with --upper-limit.\n"
+        ) + verdict.partition("\n")[2]
+    paragraphs = verdict.splitlines()
     if sys.stdout.isatty():
         write_table(report.summary(), None)
         paragraphs.insert(0, KEY + units)
@@ -72,11 +79,11 @@ def check(
         wrapped = textwrap.fill(text, columns, break_on_hyphens=False)
         say(f"\n{wrapped}" if sys.stderr.isatty() else text)
     if output is not None:
-        _save(report, training.rows, output)
+        _save(report, verdict, training.data.rows, output)
         say(f"Wrote the tables, the plots and the verdict to {output}")
 
 
-def _save(report: "CheckReport", rows: "np.ndarray", folder: Path) -> None:
+def _save(report: "CheckReport", verdict: str, rows: "np.ndarray", folder: Path) -> None:
     from cpme import plots
     from cpme._util.files import atomic_path
     from cpme.plots._canvas import new_figure
@@ -91,7 +98,7 @@ def _save(report: "CheckReport", rows: "np.ndarray", folder: Path) -> None:
     for name, table in zip(_TABLES, (report.table, points, report.calibration), strict=True):
         write_csv(table, folder / name)
     with atomic_path(folder / _VERDICT) as scratch:
-        scratch.write_text(report.verdict + "\n", encoding="utf-8")
+        scratch.write_text(verdict + "\n", encoding="utf-8")
 
     drawers = plots.plot_coverage, plots.plot_calibration, plots.plot_residuals
     sizes = (7.5, min(1.6 + 0.28 * len(report.table), 60)), (5.2, 5.0), (7.5, 4.5)

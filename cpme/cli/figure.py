@@ -20,11 +20,11 @@ _MOST_BARS = 40
 def draw(training: TrainingSet, results: TableSets, flags: Flags) -> Axes:
     """Draw y against x, or with several covariates or a categorical one against its estimate."""
     _, ax = new_figure()
-    data, sets, rows = training.data, results.sets, results.rows
-    *covariates, response = variables = training.layout.variables
-    along_x = len(covariates) == 1 and not rows.labels
+    data, sets = training.data, results.sets
+    *covariates, response = variables = training.data.variables
+    along_x = len(covariates) == 1 and data.levels[0] is None
     banded = along_x and data.group is None and data.weight is None
-    at = rows.x[results.predicted, 0]
+    at = covariates[0].restore(results.new.covariates[:, 0])
     if banded:
         _draw_band(ax, training, results, flags)
     elif along_x:
@@ -45,10 +45,10 @@ def draw(training: TrainingSet, results: TableSets, flags: Flags) -> Axes:
 
 def _draw_band(ax: Axes, training: TrainingSet, results: TableSets, flags: Flags) -> None:
     """The band of a point that has the kinds of error bar that the new rows have."""
-    rows, method = results.rows, chosen(training.model, flags.options.method)
+    new, method = results.new, chosen(training.model, flags.options.method)
     with_x_err, with_y_err = (
         results.sets is None or (bars is not None and bool(np.isfinite(bars).any()))
-        for bars in (rows.x_err, rows.y_err)
+        for bars in (new.x_err, new.y_err)
     )
     with progress_bar("Finding the band") as progress:
         plot_prediction(
@@ -56,7 +56,7 @@ def _draw_band(ax: Axes, training: TrainingSet, results: TableSets, flags: Flags
             training.data,
             flags.confidence,
             ax=ax,
-            variables=training.layout.variables,
+            variables=training.data.variables,
             with_x_err=with_x_err,
             with_y_err=with_y_err,
             n_grid=24 if method.rounds_of_refits(2) > 1 else 120,
@@ -67,8 +67,8 @@ def _draw_band(ax: Axes, training: TrainingSet, results: TableSets, flags: Flags
 
 def _draw_new(ax: Axes, at: np.ndarray, results: TableSets, flags: Flags, banded: bool) -> None:
     assert results.sets is not None
-    response = results.rows.layout.y.variable
-    y, limit = results.rows.y[results.predicted], results.rows.limit[results.predicted]
+    response = results.new.variables[-1]
+    y, limit = response.restore(results.y), results.limit
     covered, size = results.covered(), 4 if len(at) <= _MOST_BARS else 2.5
     kinds = [
         (covered == 1, "D", GREEN, size, "new, inside its set"),

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+from cpme._util.names import ErrorKind
 from cpme.cli import options as shared
 from cpme.cli.options import MODEL, TABLES
 from cpme.options import Options
@@ -20,15 +21,6 @@ class BasisKind(StrEnum):
     bspline = "bspline"
     bernstein = "bernstein"
     legendre = "legendre"
-
-
-class ErrorKind(StrEnum):
-    sigma = "sigma"
-    two_sigma = "2sigma"
-    variance = "variance"
-    percent = "percent"
-    dex = "dex"
-    ends = "ends"
 
 
 def flag(name: str, metavar: str, panel: str, text: str) -> Any:
@@ -61,6 +53,21 @@ class Flags:
         list[str] | None,
         flag("--corr", "COL", _ERRORS, "Correlation of x and y errors. One for each --x, or none."),
     ] = None
+    x_cov: Annotated[
+        list[str] | None,
+        flag(
+            "--x-cov",
+            "A,B,COL",
+            _ERRORS,
+            "Covariance of two covariates' errors. One for each pair.",
+        ),
+    ] = None
+    object: Annotated[
+        str | None,
+        flag(
+            "--object", "COL", _COLUMNS, "The object that each row measures, if some have several."
+        ),
+    ] = None
     group: Annotated[
         str | None,
         flag("--group", "COL", _COLUMNS, "Labels; coverage is guaranteed within each group."),
@@ -75,15 +82,21 @@ class Flags:
             "--limit",
             "COL",
             _LIMITS,
-            "Flags: 1, True or < where y is an upper limit; -1 or > a lower one. "
+            "Flags: 1, True, Y, U or < where y is an upper limit; -1 or > a lower one. "
             "Or a test that the upper limits pass, such as 'detected==0'.",
         ),
     ] = None
     upper_limit: Annotated[
-        str | None, flag("--upper-limit", "COL", _LIMITS, "The upper limit of rows with no y.")
+        str | None,
+        flag(
+            "--upper-limit",
+            "COL",
+            _LIMITS,
+            "Limits of non-detections: a column, or one such as 0.5.",
+        ),
     ] = None
     lower_limit: Annotated[
-        str | None, flag("--lower-limit", "COL", _LIMITS, "The lower limit of rows with no y.")
+        str | None, flag("--lower-limit", "COL", _LIMITS, "The same, for lower limits.")
     ] = None
     limit_below: Annotated[
         float | None,
@@ -156,7 +169,10 @@ class Flags:
     ] = None
     on: Annotated[
         str | None,
-        flag("--on", "COL", TABLES, "The column that joins them. Default: the one they share."),
+        flag("--on", "COL", TABLES, "The column that joins them, or A=B. Default: the shared one."),
+    ] = None
+    table_join: Annotated[
+        str | None, flag("--table-join", "NAME", TABLES, "The sheet, HDU or table of --join.")
     ] = None
     missing: shared.MissingOption = None
     where: shared.WhereOption = None

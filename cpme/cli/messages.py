@@ -7,8 +7,11 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from cpme._util.wording import count
 from cpme.cli import compiled
 from cpme.errors import CpmeWarning
+
+__all__ = ["count", "plain_warnings", "printable", "progress_bar", "say", "warn"]
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _LOG_EVERY_SECONDS = 15.0
@@ -31,15 +34,6 @@ def say(text: str) -> None:
 def warn(text: str) -> None:
     """Write a warning to stderr."""
     say(f"warning: {text}")
-
-
-def count(number: int, noun: str) -> str:
-    """Put a number before a regular noun.
-
-    >>> count(1, "row"), count(1200, "row")
-    ('1 row', '1,200 rows')
-    """
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 @contextmanager

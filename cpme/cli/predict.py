@@ -46,23 +46,23 @@ def predict(
 
     import pandas as pd
 
-    from cpme.cli.joining import read_new
     from cpme.cli.results import predict_rows, share_rows
     from cpme.cli.summary import summarise
     from cpme.cli.training import load_training
 
     training = load_training(train, flags)
-    table = read_new(new, flags, table_new, where_new)
-    if train.is_file() and train.samefile(new) and share_rows(training, table):
+    points = training.data.read_new(new, table=table_new, where=where_new or ())
+    if points.summary:
+        say(points.summary)
+    if train.is_file() and train.samefile(new) and share_rows(training.data, points):
         warn("the new rows are also training rows, which flatters coverage. See `cpme check`.")
-    results = predict_rows(training, table, flags, levels)
+    results = predict_rows(training, points, flags, levels)
 
-    found = results.frame()
+    table, found = points.table, results.frame()
     renamed = _make_room(list(table.frame.columns), list(found.columns))
     for old, name in renamed.items():
         warn(f"{table.source} already has a column {old}; it is kept as {name}.")
-    layout = results.rows.layout
-    named = [source.column for source in [*layout.x, layout.y]] + [layout.group]
+    named = [one.column for one in points.roles.variables] + [points.roles.group]
     shown = [table.name(c) for c in [1, *named] if c is not None and table.has(c)]
     write_table(
         pd.concat([table.frame.rename(columns=renamed), found], axis=1),

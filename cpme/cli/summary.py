@@ -15,7 +15,7 @@ def summarise(results: TableSets, asked: Model, flags: Flags) -> None:
     """Say what was learned, what kinds of set came out, and how they fared."""
     if (sets := results.sets) is None:
         return
-    *covariates, response = results.rows.layout.variables
+    *covariates, response = results.new.variables
     for variable, before, after in zip(covariates, asked.bases, sets.model.bases, strict=True):
         if before.knots == "auto":
             knots = ", ".join(f"{knot:.5g}" for knot in variable.restore(after.knots))
@@ -43,14 +43,13 @@ def summarise(results: TableSets, asked: Model, flags: Flags) -> None:
 
 def _judge(results: TableSets, span: np.ndarray, flags: Flags) -> None:
     """Compare the sets with the new rows' own y, where they have one."""
-    sets, rows, covered = results.sets, results.rows, results.covered()
+    sets, y, limit, covered = results.sets, results.y, results.limit, results.covered()
     assert sets is not None
-    y, limit = rows.fitted_y()[results.predicted], rows.limit[results.predicted]
     known = ~np.isnan(covered)
     hits, detections = int(covered[known].sum()), int(known.sum())
     if detections:
         scores = interval_score(sets.lower, sets.upper, y, flags.confidence, flags.options.tails)
-        unit = " dex" if rows.layout.y.variable.log else ""
+        unit = " dex" if results.new.variables[-1].log else ""
         wide, score = (f"{v[known].mean():#.4g}".rstrip(".") + unit for v in (span, scores))
         say(
             f"{'Among the detections alone: coverage' if limit.any() else 'Coverage'} "

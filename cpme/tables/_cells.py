@@ -10,6 +10,7 @@ import numpy as np
 BLANKS = frozenset(
     {"", "-", "--", "---", "\u2013", "\u2014", ".", "...", "\u2026", "?", "\\nodata"}
     | {"nan", "na", "n/a", "n.a.", "#n/a", "<na>", "null", "none", "missing", "indef"}
+    | {"cdots", "sdotsdotsdot"}  # as journals export an ellipsis
 )
 
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)")
@@ -18,6 +19,10 @@ _GROUPED_COMMA = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _GROUPED_POINT = re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+")
 _GROUPED_SPACE = re.compile(r"[+-]?[1-9]\d{0,2}([ '\u2019]\d{3})+([.,]\d+)?")
 _FORTRAN = re.compile(r"[+-]?\d*\.\d*d[+-]?\d+")
+
+_TIMES_TEN = re.compile(
+    r"([+-]?(?:\d+[.,]?\d*|\.\d+)) ?[x\u00d7*] ?10\^(?:([+-]?\d+)|\{([+-]?\d+)\})\^?"
+)
 
 
 class AmbiguousNumber(ValueError):
@@ -31,6 +36,8 @@ def tidy(cell: str) -> str:
             return cell  # folding a superscript would turn ten squared into 102
         cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-")
     cell = cell.strip().lower()
+    if "^" in cell and (power := _TIMES_TEN.fullmatch(cell)):
+        return f"{power[1]}e{power[2] or power[3]}"
     if _GROUPED_SPACE.fullmatch(cell):
         return re.sub(r"[ '\u2019]", "", cell)
     return cell.replace("d", "e") if _FORTRAN.fullmatch(cell) else cell

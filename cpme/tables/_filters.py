@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cpme.errors import InputError
+from cpme._util.wording import warn
+from cpme.errors import InputError, name_rows
 from cpme.tables._table import Table
 
 _FILTER = re.compile(r"""("[^"]+"\s*|'[^']+'\s*|[^=<>]+?)(==|!=|<=|>=|=|<|>)(.*)""")
@@ -14,6 +15,18 @@ _FILTER = re.compile(r"""("[^"]+"\s*|'[^']+'\s*|[^=<>]+?)(==|!=|<=|>=|=|<|>)(.*)
 _VALUE = re.compile(r"""[^=<>]*|"[^"]*"|'[^']*'|[<>]=?\s*[-+.,\deE]*""")
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _TRUTHS = {"true": 1.0, "false": 0.0}
+
+
+def tested_column(condition: str) -> str:
+    """The column that a condition is about, or "" if the text is no condition."""
+    parsed = _FILTER.fullmatch(condition.strip())
+    return _unquote(parsed[1]) if parsed else ""
+
+
+def compares_sizes(condition: str) -> bool:
+    """Whether a condition needs its cells to be numbers."""
+    parsed = _FILTER.fullmatch(condition.strip())
+    return parsed is not None and parsed[2] in _ORDERS
 
 
 def passes(table: Table, condition: str) -> np.ndarray:
@@ -29,6 +42,12 @@ def passes(table: Table, condition: str) -> np.ndarray:
         bound = _number(_unquote(parsed[3]))
         if bound is None:
             raise InputError(f"The row filter {condition!r} needs a number after {sign}.")
+        if (unreadable := table.parsed(column).unreadable).any():
+            warn(
+                f"{table.source}: {condition!r} cannot be told in "
+                f"{name_rows(table.rows[unreadable])}, where {table.name(column)} is not a number "
+                f"(such as {table.text(column)[unreadable][0][:40]!r}). They do not pass."
+            )
         return _ORDERS[sign](table.numbers(column, warn=False), bound)
     # A value named here is meant as itself, even if it marks missing values in other columns.
     literal = replace(table, missing=())

@@ -5,29 +5,57 @@ from decimal import Decimal
 
 from cpme.tables._cells import is_blank, is_number
 
+_LONGEST = 100  # characters of a cell that holds a value
 _LIMIT = re.compile(
-    r"\s*\$?\s*(?:(<=?|[≤≦⩽≲\uff1c]|\\(?:leq?|lesssim)(?![a-z]))"
-    r"|>=?|[≥≧⩾≳\uff1e]|\\(?:geq?|gtrsim)(?![a-z]))\s*\$?\s*([^$]*)\$?\s*"
+    r"\s*\$?\s*(?:(<(?:or)?=|<|[≤≦⩽≲\uff1c]|\\(?:leq?|lesssim)(?![a-z]))"
+    r"|>(?:or)?=|>|[≥≧⩾≳\uff1e]|\\(?:geq?|gtrsim)(?![a-z]))\s*\$?\s*([^$]*)\$?\s*"
 )
+# How laboratories write a result beyond the range of a method, without its number.
+_THRESHOLD = r"(?:[lu]?lo[dq]|[imr]?dl|[mp]?ql|m?rl|lor|mda|lld|(?:detection|reporting)? ?limit)"
+_BELOW = re.compile(
+    rf"n[./]? ?d\.?|b\.?d\.?(?:l\.?)?|b[lq][lqd]|blo[dq]|brl|u|undetected|no[nt][ -]?detect(?:ed)?"
+    rf"|(?:<=?|≤|below) ?(?:{_THRESHOLD}|d\.l\.|detection)?",
+    re.IGNORECASE,
+)
+_ABOVE = re.compile(rf"a[dq]l|alo?q|(?:>=?|≥|above) ?(?:{_THRESHOLD}|range)?", re.IGNORECASE)
+# Such a word before or after the number: ND<1, <LOD (0.5), <1 ND, 1.0 U.
+_WORD_FIRST = re.compile(r"(\D+?)\s*(?:\(\s*<?([^()]+)\)|<([^()]+))")
+_WORD_LAST = re.compile(r"<\s*(\S+)\s+\(?(\D+?)\)?|<?\s*([^U]+?)\s*UJ?")
 _SIZE = r"((?:\d+(?:[.,]\d*)?|\.\d+)(?:e[-+]?\d{1,3})?)"
 _VALUE = rf"([-+]?{_SIZE[1:]}"
-_SYMMETRIC = re.compile(rf"{_VALUE}(?:±|\+/?-){_SIZE}")
+_SYMMETRIC = re.compile(rf"{_VALUE}(?:±|\+(?:/|or)?-|&plusmn;|plusorminus){_SIZE}")
 _PLUS_FIRST = re.compile(rf"{_VALUE}[(^_]?\+{_SIZE}[/,^_]?-{_SIZE}\)?")
 _MINUS_FIRST = re.compile(rf"{_VALUE}[(^_]?-{_SIZE}[/,^_]?\+{_SIZE}\)?")
 _IN_PARENTHESES = re.compile(r"([-+]?\d*\.(\d+))(?:\((\d+)\)| ?\((\d*\.\d+)\))")
 _POWER = re.compile(r"(?:\((.+)\)|(.+?))(?:[\u00d7x·]10\^([-+]?\d{1,3})|(?<=\))e([-+]?\d{1,3}))")
 
 
+def limit_word(cell: str) -> int:
+    """1 for a word that means "below the limit", -1 for "above the range", and otherwise 0.
+
+    >>> [limit_word(cell) for cell in ("ND", "b.d.l.", "< LOD", ">ULOQ", "NA", "<1")]
+    [1, 1, 1, -1, 0, 0]
+    """
+    text = " ".join(cell.split())
+    return 1 if _BELOW.fullmatch(text) else -1 if _ABOVE.fullmatch(text) else 0
+
+
 def split_limit(cell: str) -> tuple[str, int]:
     """A cell without its sign of a limit, and 1 for an upper limit, -1 for a lower one or else 0.
 
-    >>> [split_limit(cell) for cell in ("< 0.5", "≥3", "2.5", "<NA>")]
-    [('0.5', 1), ('3', -1), ('2.5', 0), ('<NA>', 0)]
+    >>> [split_limit(cell) for cell in ("< 0.5", "≥3", "2.5", "<NA>", "ND (<2)", "0.3 U")]
+    [('0.5', 1), ('3', -1), ('2.5', 0), ('<NA>', 0), ('2', 1), ('0.3', 1)]
     """
-    limit = _LIMIT.fullmatch(cell)
-    if limit and is_number(limit[2].strip().removesuffix("%")):
-        return limit[2].strip(), 1 if limit[1] else -1
-    return cell, 0
+    text, number, sign = cell.strip(), "", 1
+    if len(text) > _LONGEST:
+        return cell, 0
+    if (found := _WORD_FIRST.fullmatch(text)) and limit_word(found[1]) > 0:
+        number = found[2] or found[3]
+    elif (found := _WORD_LAST.fullmatch(text)) and (found[3] or limit_word(found[2]) > 0):
+        number = found[1] or found[3]
+    elif found := _LIMIT.fullmatch(text):
+        number, sign = found[2], 1 if found[1] else -1
+    return (number.strip(), sign) if number and is_number(number.strip("% ")) else (cell, 0)
 
 
 def split_measurement(cell: str) -> tuple[str, str, str] | None:
@@ -38,7 +66,7 @@ def split_measurement(cell: str) -> tuple[str, str, str] | None:
     >>> split_measurement("1.234(12)"), split_measurement("(1.2±0.1)e3")
     (('1.234', '0.012', '0.012'), ('1.2e3', '0.1e3', '0.1e3'))
     """
-    if len(cell) > 100:
+    if len(cell) > _LONGEST:
         return None
     if short := _IN_PARENTHESES.fullmatch(cell.strip().replace("\u2212", "-")):
         error = short[4] or f"{Decimal(short[3]).scaleb(-len(short[2])):f}"

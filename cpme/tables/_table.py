@@ -3,22 +3,35 @@
 import difflib
 import re
 import unicodedata
-import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from cpme.errors import CpmeWarning, InputError, name_rows
+from cpme._util import wording
+from cpme.errors import InputError, name_rows
 from cpme.tables._cells import AmbiguousNumber, is_blank, parse_numbers
 from cpme.tables._dates import MJD, as_mjd
 from cpme.tables._headings import split_heading
 from cpme.tables._markers import likely_markers
-from cpme.tables._measurements import split_limit, split_measurement
+from cpme.tables._measurements import limit_word, split_limit, split_measurement
 
 Column = str | int
+
+
+class Parsed(NamedTuple):
+    """A column in which each cell is a value, a limit, missing or unreadable."""
+
+    values: np.ndarray  # NaN without a number; a limit such as "ND" has none
+    signs: np.ndarray  # 1 for an upper limit, -1 for a lower one, otherwise 0
+    unreadable: np.ndarray
+
+    @property
+    def missing(self) -> np.ndarray:
+        return np.isnan(self.values) & (self.signs == 0) & ~self.unreadable
 
 
 def _spelled_out(letter: re.Match[str]) -> str:
@@ -111,13 +124,18 @@ class Table:
 
     def text(self, column: Column) -> np.ndarray:
         """A column as an array of strings without padding; "" where the value is missing."""
+        return self._text(self.index(column), is_blank)
+
+    def labels(self, column: Column) -> np.ndarray:
+        """As `text`, for names and categories: "1.0" is "1", and "None" is a label like any other.
+
+        If the column has markers of its own, only they and empty cells are missing.
+        """
         j = self.index(column)
-        cells, markers = self._cells(j), self._markers(j)
-        clean = {}
-        for cell in set(cells):
-            text = unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip()
-            clean[cell] = "" if is_blank(text) or text in markers else text
-        return np.array([clean[cell] for cell in cells], dtype=object)
+        own = any(where == j for where, _ in self.missing)
+        cells = self._text(j, lambda text: not own and is_blank(text) and text.lower() != "none")
+        # A column of codes with a blank in it is often saved as 1.0, 2.0.
+        return np.array([re.sub(r"^(-?\d+)\.0+$", r"\1", cell) for cell in cells], dtype=object)
 
     def numbers(self, column: Column, *, warn: bool = True) -> np.ndarray:
         """A column as floats: NaN where a cell is missing or unreadable, while inf stays inf.
@@ -125,70 +143,102 @@ class Table:
         Unreadable cells, and values that look like undeclared markers of a missing value,
         draw a `CpmeWarning` unless `warn` is false.
         """
-        j = self.index(column)
-        return self._numbers(j, self._cells(j), warn)
+        cells = self.parsed(column)
+        values = np.where(cells.signs == 0, cells.values, np.nan)
+        if warn:
+            self._warn_of_cells(column, values)
+        return values
 
     def limits(self, column: Column, *, warn: bool = True) -> tuple[np.ndarray, np.ndarray]:
         """As `numbers`, but also reading cells such as "<0.5". Returns the values and their flags.
 
         A flag is 1 for an upper limit, -1 for a lower limit and otherwise 0.
         """
-        j = self.index(column)
-        pairs = [split_limit(cell) for cell in self._cells(j)]
-        values = self._numbers(j, np.array([rest for rest, _ in pairs], dtype=object), warn)
-        flags = np.array([flag for _, flag in pairs], dtype=np.int8)
-        flags[np.isnan(values)] = 0
-        return values, flags
+        cells = self.parsed(column)
+        if warn:
+            self._warn_of_cells(column, cells.values)
+        return cells.values.copy(), cells.signs * ~np.isnan(cells.values)
 
     def markers(self, column: Column) -> list[float]:
         """The values in a column that look like undeclared markers of a missing value."""
-        return likely_markers(self.limits(column, warn=False)[0])
+        return likely_markers(self.parsed(column).values)
 
-    def _numbers(self, j: int, cells: np.ndarray, warn: bool) -> np.ndarray:
+    def parsed(self, column: Column) -> Parsed:
+        """What each cell of a column is. Every reading of numbers goes through here."""
+        j = self.index(column)
+        if j not in self._parsed:
+            self._parsed[j] = self._parse(j)
+        return self._parsed[j]
+
+    def warn_of_markers(self, column: Column, values: np.ndarray) -> None:
+        """Warn of those among a column's `values` that look like markers of a missing value."""
+        for value in likely_markers(values):
+            rows, marker = name_rows(self.rows[values == value], most=4), f"{value:.10g}"
+            wording.warn(
+                f"{self._place(self.index(column))}: {marker}, in {rows}, looks like a marker for "
+                f"a missing value. If it is one, add {wording.spell(missing=marker)}."
+            )
+
+    def _warn_of_cells(self, column: Column, values: np.ndarray) -> None:
+        j = self.index(column)
+        if (lost := np.isnan(values) & ~self.parsed(column).missing).any():
+            wording.warn(
+                f"{self._place(j)}: no number in {name_rows(self.rows[lost])} "
+                f"(such as {self._cells(j)[lost][0].strip()[:40]!r}); read as NaN."
+            )
+        self.warn_of_markers(column, values)
+
+    def _parse(self, j: int) -> Parsed:
         markers = self._markers(j)
-        place = f"{self.source}, column {self.frame.columns[j]!r}"
-        if markers:
-            cells = np.array(["" if c.strip() in markers else c for c in cells], dtype=object)
+        codes, distinct = pd.factorize(self._cells(j))
+        pairs = [("", 0) if cell.strip() in markers else split_limit(cell) for cell in distinct]
+        texts = [text for text, _ in pairs]
         if j in self.error_columns:
-            cells = np.array([(split_measurement(c) or (c,))[0] for c in cells], dtype=object)
+            texts = [(split_measurement(text) or (text,))[0] for text in texts]
         if self.units[j] == "%":
-            cells = np.array([cell.strip().removesuffix("%") for cell in cells], dtype=object)
-        elif self.units[j] == MJD:
-            cells = as_mjd(cells)
+            texts = [text.strip().removesuffix("%") for text in texts]
+        cells = np.array(texts, dtype=object)
         try:
-            values, unreadable = parse_numbers(cells, self.decimal)
+            values, unreadable = parse_numbers(
+                as_mjd(cells) if self.units[j] == MJD else cells, self.decimal
+            )
         except AmbiguousNumber as error:
             i = error.args[0]
             raise InputError(
-                f"{place}, row {self.rows[i]}: {cells[i].strip()!r} could have a decimal mark or "
-                "a thousands separator. Save the table with decimal points and no separators."
+                f"{self._place(j)}, row {self.rows[codes == i][0]}: {cells[i].strip()!r} could "
+                "have a decimal mark or a thousands separator. Save the table with decimal points "
+                "and no separators."
             ) from None
+        signs = np.array([sign for _, sign in pairs], dtype=np.int8)
         for marker in markers:
             try:
-                values[values == float(marker)] = np.nan
+                marked = values == float(marker)
             except ValueError:
                 continue
-        if warn and unreadable.any():
-            warnings.warn(
-                f"{place}: no number in {name_rows(self.rows[unreadable])} "
-                f"(such as {cells[unreadable][0].strip()[:40]!r}); taken as missing.",
-                CpmeWarning,
-                stacklevel=3,
-            )
-        for value in likely_markers(values) if warn else ():
-            warnings.warn(
-                f"{place}: {value:.10g}, in {name_rows(self.rows[values == value], most=4)}, looks "
-                f"like a marker for a missing value. If it is one, add --missing {value:.10g}.",
-                CpmeWarning,
-                stacklevel=3,
-            )
-        return values
+            values[marked], signs[marked] = np.nan, 0
+        signs[unreadable] = [limit_word(cell) for cell in cells[unreadable]]
+        return Parsed(values[codes], signs[codes], (unreadable & (signs == 0))[codes])
+
+    def _text(self, j: int, is_missing: Callable[[str], bool]) -> np.ndarray:
+        cells, markers = self._cells(j), self._markers(j)
+        clean = {}
+        for cell in set(cells):
+            text = unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip()
+            clean[cell] = "" if is_missing(text) or text in markers else text
+        return np.array([clean[cell] for cell in cells], dtype=object)
+
+    def _place(self, j: int) -> str:
+        return f"{self.source}, column {self.frame.columns[j]!r}"
 
     def _cells(self, j: int) -> np.ndarray:
         return self.frame.iloc[:, j].to_numpy(dtype=object)
 
     def _markers(self, j: int) -> set[str]:
         return {marker for where, marker in self.missing if where in (None, j)}
+
+    @cached_property
+    def _parsed(self) -> dict[int, Parsed]:
+        return {}
 
     @cached_property
     def _folded(self) -> list[str]:

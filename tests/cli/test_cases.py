@@ -21,7 +21,7 @@ XY = "--x x --y y"
         ("limit_flags.csv", XY, 120, "l_y marks 43 rows"),
         ("limit_flags.csv", f"{XY} --limit l_y", 120, "43 have an upper limit"),
         ("limit_flags.csv", f"{XY} --where 'l_y!=<'", 77, "--where removed 43"),
-        ("kinds_of_error.csv", f"{XY} --y-err 1", 60, "y = y, error id.\nwarning: --y-err id"),
+        ("kinds_of_error.csv", f"{XY} --y-err 1", 60, "warning: --y-err id looks like"),
         ("kinds_of_error.csv", f"{XY} --y-err lo,hi", 60, "add --y-err-as ends"),
         ("kinds_of_error.csv", "--x x --y M --log-y --y-err e_dex", 60, "add --y-err-as dex"),
         ("kinds_of_error.csv", f"{XY} --y-err 0.3", 60, "error 0.3 on every row"),

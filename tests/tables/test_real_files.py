@@ -38,7 +38,7 @@ def test_row_counts(data_dir, name, rows, columns, options, usable):
     [("msigma_bhcompilation.csv", "SIG", -1234), ("sparc_btfr.dat", 6, 0)],
 )
 def test_undeclared_markers_are_noticed(data_dir, name, column, marker):
-    with pytest.warns(CpmeWarning, match=f"--missing {marker}"):
+    with pytest.warns(CpmeWarning, match=f"missing=.{marker}"):
         read_table(data_dir / name).numbers(column)
 
 

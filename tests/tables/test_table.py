@@ -59,7 +59,7 @@ def test_markers_match_by_value_and_may_be_for_one_column(read):
 @pytest.mark.parametrize("marker", [-1234, -999, -99.99, 9999, 0, -1])
 def test_a_marker_left_in_the_data_draws_a_warning(marker):
     frame = pd.DataFrame({"x": [*np.linspace(30.5, 300, 40), *[marker] * 4]})
-    with pytest.warns(CpmeWarning, match=f"rows 41, 42, 43, 44.*--missing {marker}"):
+    with pytest.warns(CpmeWarning, match=f"rows 41, 42, 43, 44.*missing=.{marker}"):
         read_table(frame).numbers("x")
     assert np.isnan(read_table(frame, missing=marker).numbers("x")).sum() == 4
 

@@ -1,16 +1,16 @@
-"""Warn of error bars that look like another kind than the flags say."""
+"""Warn of error bars that look like another kind than the options say."""
 
 import re
 
 import numpy as np
 
 from cpme import units
-from cpme.cli.bars import is_logarithm
-from cpme.cli.flags import ErrorKind
-from cpme.cli.layout import VariableColumns
-from cpme.cli.messages import warn
+from cpme._util.names import ErrorKind
+from cpme._util.wording import warn
 from cpme.data import Data
-from cpme.tables import Table
+from cpme.tables._table import Table
+from cpme.tables._to_data.bars import is_logarithm
+from cpme.tables._to_data.roles import VariableColumns
 
 _FEWEST = 8  # rows from which to judge
 _NORMAL_MEDIAN = 0.6745  # of |residual| / bar, if the bars are right and nothing else scatters
@@ -21,8 +21,15 @@ _NAMES = {
     ErrorKind.dex: r"dex|log|log10|lg",
     ErrorKind.percent: r"pct|perc|percent|percentage|%",
     ErrorKind.variance: r"var|variance|sigma2|sig2",
-    ErrorKind.two_sigma: r"2sig|2sigma",
 }
+# A heading that says how wide its bars are: 2SE, 3 sigma, k=2, or 95% CI, ci90, conf_99.
+_MULTIPLE = re.compile(
+    r"(?<![a-z\d.])([1-5]|1\.96) ?[*x\u00d7_-]? ?(?:sig(?:ma)?|\u03c3|s\.?[de]\.?m?|std|rs[de]|s)"
+    r"(?![a-z])|\bk ?= ?([1-5])"
+)
+_LEVEL = re.compile(r"(?<![\d.])(68|90|95|99)(?:\.\d+)?(?!\d)")
+_INTERVAL = re.compile(r"%|pct|conf|(?<![a-z])(c\.?[il]|hdi|hpd|moe|u|err|low(er)?|lo)(?![a-z])")
+_SIGMAS = {"68": 1.0, "90": 1.645, "95": 1.96, "99": 2.576}
 
 
 def warn_of_implausible_bars(
@@ -30,7 +37,7 @@ def warn_of_implausible_bars(
 ) -> None:
     """At most one warning for each of the covariates and y. `rows` picks `data` from the table."""
     for j, one in enumerate(variables):
-        if not one.errors:
+        if not one.errors or (one.axis == "y" and data.y_err is None):
             continue
         kept = rows & _detected(data, rows) if one.axis == "y" else rows
         values = table.limits(one.column, warn=False)[0][kept]
@@ -38,6 +45,7 @@ def warn_of_implausible_bars(
         doubt = (
             _as_row_numbers(one, table)
             or _as_ends(one, values, cells)
+            or _as_multiple(one, table)
             or _as_named(one, table)
             or _as_relative(one, table, values, cells)
             or _as_logarithms(one, values)
@@ -45,7 +53,7 @@ def warn_of_implausible_bars(
         )
         if doubt:
             terms = (table.name(term) if isinstance(term, str) else term for term in one.errors)
-            warn(f"--{one.axis}-err {','.join(map(str, terms))} {doubt}")
+            warn(f"{one.option(','.join(map(str, terms)))} {doubt}")
 
 
 def _detected(data: Data, rows: np.ndarray) -> np.ndarray:
@@ -66,7 +74,7 @@ def _as_row_numbers(one: VariableColumns, table: Table) -> str:
             if column.strip().isdecimal():
                 text += (
                     f" A whole number names a column; for that error on every row, write "
-                    f"--{one.axis}-err {int(column)}.0."
+                    f"{one.option(float(column))}."
                 )
             return text
     return ""
@@ -80,7 +88,7 @@ def _as_ends(one: VariableColumns, values: np.ndarray, cells: list[np.ndarray]) 
     if not known.any():
         return ""
     share = np.mean(((low <= values) & (values <= high))[known])
-    name, flag = one.variable.name, f"--{one.axis}-err-as ends"
+    name, flag = one.variable.name, one.option_as(ErrorKind.ends)
     if one.errors_as == ErrorKind.ends:
         doubt = (
             f"does not enclose {name} in {1 - share:.0%} of rows. If they are bars, drop {flag}."
@@ -94,24 +102,53 @@ def _as_ends(one: VariableColumns, values: np.ndarray, cells: list[np.ndarray]) 
 
 
 def _undeclared(one: VariableColumns, table: Table) -> bool:
-    """Whether neither a flag nor a unit says what kind the errors are."""
+    """Whether neither an option nor a unit says what kind the errors are."""
     declared = any(units.parse(table.unit(column)) for column in one.error_columns)
     return one.errors_as == ErrorKind.sigma and not declared
+
+
+def _heading(one: VariableColumns, table: Table, column: str) -> str:
+    """The name of a column of errors, in lower case and without the name of its value."""
+    name = table.name(column)
+    rest = name.replace(one.variable.name, " ") if len(one.variable.name) > 1 else name
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", rest).lower()
+
+
+def _sigmas(heading: str) -> float | None:
+    """How many standard deviations a heading says that its bars are.
+
+    >>> [_sigmas(text) for text in ("2se", "95% ci", "err 1 sigma", "err2", "err %")]
+    [2.0, 1.96, 1.0, None, None]
+    """
+    if multiple := _MULTIPLE.search(heading):
+        return float(multiple[1] or multiple[2])
+    level = _LEVEL.search(heading)
+    return _SIGMAS[level[1]] if level and _INTERVAL.search(heading) else None
+
+
+def _as_multiple(one: VariableColumns, table: Table) -> str:
+    read_as = 2 if one.errors_as == ErrorKind.two_sigma else 1
+    for column in one.error_columns:
+        named = _sigmas(_heading(one, table, column))
+        if named is None or abs(named - read_as) < 0.1:
+            continue
+        cure = f"give a column of one sigma, which is 1/{named:g} as wide"
+        if one.errors_as == ErrorKind.sigma and abs(named - 2) < 0.1:
+            cure = f"add {one.option_as(ErrorKind.two_sigma)}"
+        return f"is read as {read_as} sigma, but named as {named:g}. If its name is right, {cure}."
+    return ""
 
 
 def _as_named(one: VariableColumns, table: Table) -> str:
     if not _undeclared(one, table):
         return ""
     for column in one.error_columns:
-        name = table.name(column)
-        rest = name.replace(one.variable.name, " ") if len(one.variable.name) > 1 else name
-        words = re.findall(r"%|[a-z0-9]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", rest).lower())
+        heading = _heading(one, table, column)
+        words = re.findall(r"%|[a-z0-9]+", re.sub(r"68(\.\d+)? ?%", "", heading))
         for kind, pattern in _NAMES.items():
             linear = one.variable.log or (one.unit and not is_logarithm(one))
             if (kind != ErrorKind.dex or linear) and any(re.fullmatch(pattern, w) for w in words):
-                return (
-                    f"is read as one sigma. If its name is right, add --{one.axis}-err-as {kind}."
-                )
+                return f"is read as one sigma. If its name is right, add {one.option_as(kind)}."
         if {"ivar", "invvar", "weight", "weights", "snr"} & set(words):
             return "is named as a weight or a ratio, but is read as one sigma. Give that instead."
     return ""
@@ -135,7 +172,7 @@ def _as_relative(
     kind = ErrorKind.dex if middle < 1 else ErrorKind.percent
     return (
         f"is typically {middle:.2g}, only {fine:.1g} of {one.variable.name}. "
-        f"If it is in {kind}, add --{one.axis}-err-as {kind}."
+        f"If it is in {kind}, add {one.option_as(kind)}."
     )
 
 
@@ -147,7 +184,7 @@ def _as_logarithms(one: VariableColumns, values: np.ndarray) -> str:
     name = one.variable.name
     return (
         f"is turned from dex into a bar on {name} itself. If {name} is a logarithm already, "
-        f"drop --{one.axis}-err-as dex."
+        f"drop {one.option_as(ErrorKind.dex)}."
     )
 
 
@@ -183,6 +220,6 @@ def _as_too_wide(one: VariableColumns, deviations: np.ndarray, bars: np.ndarray)
         return ""
     return (
         f"is about {1 / typical:,.0f} times the scatter of {one.variable.name}, which one sigma "
-        f"cannot be. Check the column and its unit, or say what it is with --{one.axis}-err-as: "
+        f"cannot be. Check the column and its unit, or say what it is with {one.option_as()}: "
         "percent, dex, variance, 2sigma or ends."
     )

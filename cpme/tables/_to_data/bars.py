@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cpme import units
-from cpme.cli.flags import ErrorKind
-from cpme.cli.layout import Constant, VariableColumns
-from cpme.cli.messages import warn
-from cpme.cli.reasons import Reasons
+from cpme._util.names import ErrorKind
+from cpme._util.wording import warn
 from cpme.errors import InputError
+from cpme.tables._to_data.reasons import Reasons
+from cpme.tables._to_data.roles import Constant, VariableColumns, is_given
 
 LN10 = math.log(10)
+_HARMLESS = 0.05  # relative bars of size p lower the estimate by about 2 p^2
 _NAMED_AS_LOG = re.compile(r"(^|[^a-z])(log|lg)", re.IGNORECASE)
 
 
@@ -39,10 +40,27 @@ def is_logarithm(one: VariableColumns) -> bool:
     return not one.variable.log and bool(_NAMED_AS_LOG.search(one.variable.name))
 
 
+def biases_the_fit(one: VariableColumns) -> bool:
+    """Whether the bars are one large share of the observed values, which favours the low ones.
+
+    Such bars say nothing of a row that its x does not, so the fitted scatter can take their place.
+    Computing them from a first fit would cure the bias too, but would cost the guarantee.
+    """
+    if one.variable.log or units.is_log(one.unit) or one.error_columns:
+        return False
+    shares = [0.0]
+    for term in (term for term in one.errors if isinstance(term, Constant)):
+        if term.percent or one.errors_as == ErrorKind.percent:
+            shares.append(term.size / (200 if one.errors_as == ErrorKind.two_sigma else 100))
+        elif one.errors_as == ErrorKind.dex and not is_logarithm(one):
+            shares.append(term.size * LN10)
+    return max(shares) > _HARMLESS
+
+
 def read_bars(one: VariableColumns, values: np.ndarray, reasons: Reasons) -> list[Bar]:
     """The bars that the table has, for `values` in the training table's unit."""
     table = reasons.table
-    terms = [term for term in one.errors if isinstance(term, Constant) or table.has(term)]
+    terms = [term for term in one.errors if is_given(term, table)]
     with np.errstate(all="ignore"):
         return [_read_bar(one, term, values, reasons) for term in terms]
 
@@ -73,7 +91,7 @@ def _read_bar(
     own = (table.unit(one.column) if table.has(one.column) else "") or one.unit
     target = one.unit or own
     if isinstance(term, Constant):
-        size, unit, name = np.full(len(table), term.size), target, f"--{one.axis}-err"
+        size, unit, name = np.full(len(table), term.size), target, one.option()
     else:
         size, name = reasons.numbers(term, blanks=True), f"{table.source}: {table.name(term)}"
         unit = table.unit(term) or own
@@ -83,13 +101,18 @@ def _read_bar(
         reasons.blame(size < 0, f"the variance of {one.variable.name} is negative")
         size, unit = _root(size, unit, own)
     elif _squares(unit, own):
-        raise InputError(f"{name} is in {unit}, a variance. Add --{one.axis}-err-as variance.")
+        raise InputError(
+            f"{name} is in {unit}, a variance. Add {one.option_as(ErrorKind.variance)}."
+        )
     size = np.abs(size) / (2 if kind == ErrorKind.two_sigma else 1)
 
     said_percent = kind == ErrorKind.percent or (isinstance(term, Constant) and term.percent)
     if said_percent or (units.is_percent(unit) and not units.is_percent(own)):
         if units.is_log(target):
             return Bar(units.convert_errors(size, "%", values, target, name=name), False)
+        zero = 0.0 if units.is_log(own) else units.convert(0.0, own, target, name)
+        if zero and not isinstance(term, Constant):  # 2% of 300 K is not 2% of 27 degrees C
+            return Bar(size / 100 * np.abs(values - zero), False)
         return Bar(size / 100, True)
     if kind == ErrorKind.dex:
         if is_logarithm(one):
