@@ -140,6 +140,9 @@ def _polynomials(term: Piecewise, curve: Float[Array, "degree+1 regions"], loss:
     residuals = horner(residual, cuts)
     best = jnp.argmin(jnp.where(cuts > left, loss.at(cuts, residuals), jnp.inf))
     shift, at_best, slope = (a.ravel()[best] for a in (cuts, residuals, -horner(rate, cuts)))
+    # On a steep curve the residual is a small difference of huge terms. The minimum along the
+    # tangent is the same point, and its residual is damped, rounding error and all.
+    at_best = loss.s / (loss.s + loss.q * slope**2) * (at_best + slope * shift)
     return Minimum(loss.x + shift, at_best, slope, (best // cuts.shape[1]).astype(jnp.int32))
 
 
