@@ -1,16 +1,24 @@
-"""The benchmark's arithmetic. Nothing is timed here."""
+"""The benchmark's arithmetic and bookkeeping. Nothing is timed here."""
 
-import jax
-import jax.numpy as jnp
+import inspect
+import pkgutil
+
 import numpy as np
 import pytest
 
-from scripts.benchmark import flops, report, run
-from scripts.benchmark.measure import Result
+from scripts.benchmark import measure, report, run
+from scripts.benchmark.cases import CASES, GROUPS
+from scripts.benchmark.report import Result
 
 
 def runs(*seconds):
-    return [Result(each, None, False, 500.0) for each in seconds]
+    return [Result(seconds=[each], megabytes=500.0) for each in seconds]
+
+
+@pytest.fixture
+def data(tmp_path):
+    (tmp_path / "planets_train.csv").touch()
+    return tmp_path
 
 
 @pytest.mark.parametrize(
@@ -20,33 +28,62 @@ def test_two_significant_digits(value, text):
     assert report.rounded(value) == text
 
 
-def test_ratios_are_taken_within_a_run_and_against_the_peer():
+def test_ratios_are_taken_within_a_run():
     text = report.tables(
         {
-            ("sets", False): runs(1, 6, 3),
-            ("sets", True): runs(34),
-            ("mapie-cv", False): runs(1, 2, 2),
-            ("check", False): runs(10, 40, 25),
-            ("check", True): runs(300),
+            ("mapie", False): runs(2, 4, 5),
+            ("planets", False): runs(3, 4, 6),
+            ("planets", True): runs(34),
+            ("import", False): runs(2),
+            ("small", False): runs(7),
+            ("auto", True): [Result(seconds=[], megabytes=30.0)],
         }
     )
-    assert "MAPIE CV+ | 17 | 1.5 (1.0 to 3.0) | at most 2 | yes |" in text
-    assert "speed-up |  | 12 (7.5 to 30) | at least 15 | no |" in text
-    assert "plane | 300 s | 25 s (10 to 40) |" in text
+    assert "| 34 s | 4.0 s (3.0 to 6.0) | mapie | 17 | 1.2 (1.0 to 1.5) | 1.25: met |" in text
+    assert "|  | 7.0 s | import |  | 3.5 | 1.5: missed |" in text
+    assert "Auto" not in text
 
 
-def test_operations_are_counted_through_loops_and_branches():
-    def program(a):
-        product = jax.lax.fori_loop(0, 5, lambda _, b: b @ a, a)
-        return jax.lax.cond(a[0, 0] > 0, lambda: product + 1, lambda: jnp.exp(product) * 2)
-
-    assert flops.count(jax.make_jaxpr(program)(np.ones((3, 3)))) == 5 * 2 * 27 + 9
+def test_the_interval_score():
+    found = measure.quality(np.array([2.0, 3]), np.array([5.0, 7]), truth=np.array([4, 7.5]))
+    assert found == pytest.approx({"coverage": 0.5, "interval_score": (3 + 4 + 40 * 0.5) / 2})
 
 
-def test_another_file_is_not_overwritten(tmp_path, capsys):
-    (tmp_path / "planets_train.csv").touch()
-    (tmp_path / "notes.json").write_text("[1]")
+def test_every_case_names_a_job_that_takes_its_arguments():
+    assert len(CASES) == sum(map(len, GROUPS.values())) and not CASES.keys() & GROUPS.keys()
+    for case in CASES.values():
+        assert case.over is None or case.over in CASES
+        if not case.command:
+            job = pkgutil.resolve_name(f"scripts.benchmark.{case.job}")
+            inspect.signature(job).bind("setup", **case.arguments)
+
+
+def test_a_case_brings_the_one_it_is_divided_by():
+    assert run.chosen(["toi", "loops"], skip=["repeated"]) == ["import", "toi", "loop"]
+
+
+def test_a_run_resumes_and_a_failure_is_named(data, monkeypatch, capsys):
+    asked = []
+
+    def measured(name, *_):
+        asked.append(name)
+        if name == "repeated":
+            raise RuntimeError("no memory")
+        return runs(len(asked) + 1)[0]
+
+    monkeypatch.setattr(run, "_measure", measured)
+    monkeypatch.setattr(run.subprocess, "run", lambda *_, **__: None)
+    arguments = [str(data), "--save", str(data / "saved.json"), "--only"]
+    assert run.main([*arguments, "loop"]) == 0
+    assert run.main([*arguments, "loops", "--runs", "2"]) == 1
+    assert asked == ["loop", "repeated", "loop"]
+    said = capsys.readouterr().out
+    assert "3.0 s (2.0 to 4.0)" in said and "Not measured: repeated" in said
+
+
+def test_another_file_is_not_overwritten(data, capsys):
+    (data / "notes.json").write_text("[1]")
     with pytest.raises(SystemExit):
-        run.main([str(tmp_path), "--save", str(tmp_path / "notes.json")])
+        run.main([str(data), "--save", str(data / "notes.json")])
     assert "does not hold this benchmark's results" in capsys.readouterr().err
-    assert (tmp_path / "notes.json").read_text() == "[1]"
+    assert (data / "notes.json").read_text() == "[1]"

@@ -1,121 +1,165 @@
-"""The jobs that cpme is timed on. They use only what every release offers."""
+"""Every row of the benchmark, by group."""
 
-import subprocess
-import sys
-from collections.abc import Callable
-from pathlib import Path
-from tempfile import TemporaryDirectory
+import shlex
+from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 
-import cpme
-from scripts.benchmark.work import CONFIDENCE, KNOTS, Setup, Work
+@dataclass(frozen=True, kw_only=True)
+class Case:
+    """One row: a job of this package, or else a command.
+
+    Attributes:
+        job: "module:function", which is called with `arguments` and returns a `Work`.
+        command: the arguments of `python`, in which {data} is the folder of tables.
+        warm: time a repeat. Otherwise it is the whole process, with an empty cache.
+        peer: it does not run cpme, so it is timed once for both commits.
+        over: the case whose time this one's is divided by.
+        at_most: the target for that ratio.
+    """
+
+    title: str
+    job: str = ""
+    arguments: dict[str, Any] = field(default_factory=dict)
+    command: tuple[str, ...] = ()
+    warm: bool = False
+    peer: bool = False
+    over: str | None = None
+    at_most: float | None = None
 
 
-def basis(name: str) -> Any:
-    """The planets' "linear" or "cubic" spline, a "tanh" of one's own, or "hinges" of one's own."""
-    import jax.numpy as jnp
+def _first(title: str, at_most: float, **arguments: Any) -> Case:
+    return Case(
+        title=title, job="jobs:made_up_sets", arguments=arguments, over="import", at_most=at_most
+    )
+
+
+def _warm(title: str, job: str, **arguments: Any) -> Case:
+    return Case(title=title, job=job, arguments=arguments, warm=True, peer=job.startswith("peers"))
+
+
+def _paper(title: str, **arguments: Any) -> Case:
+    return _warm(f"paper's score, {title}, per p-value", "jobs:scan", score="paper", **arguments)
+
+
+def _command(title: str, line: str, at_most: float | None = None, warm: bool = False) -> Case:
+    command = ("-m", *shlex.split(line))
+    return Case(title=title, command=command, warm=warm, over="import", at_most=at_most)
+
+
+def _masses(table: str, catalog: str = "pscomppars_web_2024-10-15.csv") -> str:
+    return f"cpme mass {{data}}/{table} --catalog {{data}}/{catalog} -o masses.csv"
+
+
+def _redshifts(model: str) -> dict[str, Case]:
+    """A script on 2,000 galaxies with five magnitudes, and on larger tables."""
+    name = model.lower()
+
+    def case(rows: int, new: int, **ratio: Any) -> Case:
+        arguments = {"model": model, "rows": rows, "new": new}
+        title = f"`{model}`, {rows:,} rows, {new:,} sets"
+        return Case(title=title, job="jobs:redshift_sets", arguments=arguments, **ratio)
 
     return {
-        "linear": cpme.Spline(KNOTS.tolist()),
-        "cubic": cpme.Spline(KNOTS.tolist(), degree=3),
-        "tanh": cpme.Basis(lambda x: jnp.array([x, jnp.tanh(4 * (x - 0.8))])),
-        "hinges": cpme.Basis(lambda x: jnp.append(x, jnp.maximum(x - KNOTS, 0)), KNOTS.tolist()),
-    }[name]
+        name: case(2_000, 1_500, over="forest", at_most=2),
+        f"{name}-rows": case(20_000, 1_500, over=name, at_most=12),
+        f"{name}-new": case(2_000, 15_000, over=name, at_most=12),
+        f"{name}-large": case(100_000, 100_000),
+    }
 
 
-def scan(
-    setup: Setup, score: str, candidates: int, shape: str = "linear", n: int | None = None
-) -> Work:
-    """P-values of one planet, for candidates within 1.5 dex of its mass."""
-    train = setup.planets("train") if n is None else setup.simulated(n, 0)
-    new, model = setup.planets("test")[0], cpme.Model(basis(shape), score)
-    if setup.released and shape != "linear":
-        candidates = 2  # one for each of two cores
-    z = np.asarray(new.y) + np.linspace(-1.5, 1.5, candidates)
+_ONE_MASS = "cpme mass --radius 2 --radius-err 0.1 --catalog {data}/ps_2024-11-04.csv"
+_TOI = _masses("exofop_toi.csv")
+_CHECK_SMALL = (
+    "cpme check {data}/tully_fisher.txt --x logv --x-err logv_err --y M_K --y-err M_K_err "
+    "--confidence 0.9"
+)
+_CHECK_LARGE = (
+    "cpme check {data}/fp_6dfgs.txt --x logsigma --x logIe_J --x-err logsigma_err "
+    "--x-err logIe_J_err --y logRe_J --y-err logRe_J_err --confidence 0.9"
+)
 
-    def of(z: Any) -> Callable[[], Any]:
-        return lambda: cpme.p_values(model, train, new, z, **setup.options)
+GROUPS = {
+    "first": {
+        "import": Case(
+            title="`import jax, pandas`", command=("-c", "import jax, pandas"), peer=True
+        ),
+        "mapie": Case(title="MAPIE CV+, 698 rows, 300 sets", job="peers:mapie", peer=True),
+        "planets": Case(
+            title="698 rows, 300 sets", job="jobs:planet_sets", over="mapie", at_most=1.25
+        ),
+        "small": _first("50 rows, 300 sets", 1.5, rows=50, new=300),
+        "five": _first("2,000 rows, 1,000 sets, 5 covariates", 3, covariates=5),
+        "fifteen": _first("the same, 15 covariates", 8, covariates=15),
+        "limits": _first("the same, one covariate, 15% limits", 3, limits=0.15),
+        "long": _first("100,000 rows, 8 sets", 2.5, rows=100_000, new=8),
+        "mass": _command("`cpme mass`, one planet", _ONE_MASS, 1.6),
+        "toi": _command("`cpme mass`, TOI list", _TOI, 8),
+        "check": _command("`cpme check`, Tully-Fisher", _CHECK_SMALL, 2.5),
+    },
+    "loops": {
+        "loop": Case(title="500 calls of 50 rows, 5 sets", job="jobs:loop"),
+        "repeated": Case(
+            title="the same, in `repeated()`", job="jobs:loop", arguments={"announced": True}
+        ),
+    },
+    "warm": {
+        "sets": _warm("cpme, default, per set of 300", "jobs:planet_sets"),
+        "equal": _warm("cpme, equal tails, per set", "jobs:planet_sets", tails="equal"),
+        "jackknife": _warm("cpme, jackknife+, per set", "jobs:planet_sets", method="jackknife+"),
+        "split": _warm("cpme, split, per set", "jobs:planet_sets", method="split"),
+        "n-1000": _warm("1,000 rows, per set of 10,000", "jobs:many_sets", rows=1_000),
+        "n-100000": _warm("100,000 rows, per set of 10,000", "jobs:many_sets", rows=100_000),
+        "million": _warm(
+            "split, a million rows, per set of 100,000",
+            "jobs:many_sets",
+            rows=1_000_000,
+            new=100_000,
+            method="split",
+        ),
+        "scan": _warm("per p-value of 100,000", "jobs:scan", score="pooled", candidates=100_000),
+    },
+    "paper": {
+        "linear": _paper("linear spline", candidates=64),
+        "cubic": _paper("cubic spline", shape="cubic"),
+        "own": _paper("own basis (x and a tanh)", shape="tanh"),
+        "kinked": _paper("own basis with four kinks", shape="hinges"),
+        "refit-7000": _paper("7,000 rows", candidates=2, rows=7_000),
+    },
+    "peers": {
+        "mapie-cv": _warm("MAPIE CV+, per set", "peers:mapie"),
+        "mapie-jackknife": _warm("MAPIE jackknife+, per set", "peers:mapie", jackknife=True),
+        "crepes": _warm("crepes, split with k-NN scaling, per set", "peers:crepes"),
+        "online-cp": _warm("online-cp, full conformal ridge, per set", "peers:online_cp"),
+        "forecaster": _warm("Forecaster, per set", "peers:forecaster"),
+        "numpy": _warm("NumPy loop, paper's score, per p-value", "peers:loop"),
+    },
+    "models": {
+        "forest": Case(
+            title="quantile-forest, 2,000 rows, 1,500 sets", job="peers:forest", peer=True
+        ),
+        **_redshifts("Mixture"),
+        **_redshifts("Auto"),
+    },
+    "commands": {
+        "mass-again": _command("`cpme mass`, one planet, again", _ONE_MASS, warm=True),
+        "toi-again": _command("`cpme mass`, TOI list, again", _TOI, warm=True),
+        "toi-radius": _command(
+            "`cpme mass`, TOI list, radius only, again",
+            _masses("exofop_toi.csv", "ps_2024-11-04.csv"),
+            warm=True,
+        ),
+        "ps": _command(
+            "`cpme mass`, PS export, again", _masses("ps_web_nomass_2026-01-14.csv"), warm=True
+        ),
+        "plane": _command("`cpme check`, fundamental plane, again", _CHECK_LARGE, warm=True),
+    },
+    "slow": {
+        "koi": _command(
+            "`cpme mass`, KOI list, again", _masses("koi_cumulative_2025-10-01.csv"), warm=True
+        ),
+        "simulation": _command("the simulation study", "experiments.simulation --out simulation"),
+    },
+}
 
-    return Work(of(z), len(z), warm_up=of(z[:1]) if score == "paper" else None)
-
-
-def _sets(setup: Setup, train: cpme.Data, new: cpme.Data, **options: Any) -> Work:
-    model, predict = cpme.Model(basis("linear")), cpme.predict
-
-    def run() -> tuple[Any, Any]:
-        sets = predict(model, train, new, CONFIDENCE, **options, **setup.options)
-        return sets.lower, sets.upper
-
-    return Work(run, len(new), new.y)
-
-
-def planet_sets(setup: Setup, **options: Any) -> Work:
-    """Sets for the test planets. Like the peers, cpme is not told their mass errors."""
-    new = setup.planets("test").replace(y_err=None)
-    return _sets(setup, setup.planets("train"), new, **options)
-
-
-def one_set(setup: Setup) -> Work:
-    """The set of one planet."""
-    new = setup.planets("test")[:1].replace(y_err=None)
-    return _sets(setup, setup.planets("train"), new)._replace(truth=None)
-
-
-def many_sets(setup: Setup, n: int, released_points: int) -> Work:
-    """Sets for 10,000 new points. The released commit spends alike on each, and so gets fewer."""
-    train = setup.simulated(n, 0)
-    new = setup.simulated(released_points if setup.released else 10_000, 1)
-    warm_up = _sets(setup, train, new[:1]).run if setup.released else None
-    return _sets(setup, train, new)._replace(truth=None, warm_up=warm_up)
-
-
-def large_split(setup: Setup) -> Work:
-    """Split conformal sets for 100,000 new points, from a million."""
-    train, new = setup.simulated(1_000_000, 0), setup.simulated(100_000, 1)
-    return _sets(setup, train, new, method="split")._replace(units=1)
-
-
-def process(*arguments: str | Path) -> Work:
-    """A whole Python process, in an empty folder."""
-
-    def run() -> None:
-        with TemporaryDirectory() as folder:
-            done = subprocess.run(
-                [sys.executable, *arguments], cwd=folder, capture_output=True, text=True
-            )
-        if done.returncode:
-            raise RuntimeError(f"The command failed: {done.stderr.strip()[-500:]}")
-
-    return Work(run, 1)
-
-
-def _module(setup: Setup, name: str, *arguments: str | Path) -> Work:
-    return process("-m", name, *arguments, *(["--device", setup.device] if setup.device else []))
-
-
-def one_mass(setup: Setup) -> Work:
-    """`cpme mass` for one planet."""
-    planet = ["--radius", "2", "--radius-err", "0.1"]
-    return _module(setup, "cpme", "mass", *planet, "--catalog", setup.data / "ps_2024-11-04.csv")
-
-
-def listed_masses(setup: Setup, table: str, catalog: str) -> Work:
-    """`cpme mass` for a list of candidates, as it is downloaded."""
-    files = setup.data / table, "--catalog", setup.data / catalog
-    return _module(setup, "cpme", "mass", *files, "-o", "masses.csv")
-
-
-def check_plane(setup: Setup) -> Work:
-    """`cpme check` on the 8,803 galaxies of the fundamental plane."""
-    flags = (
-        "--x logsigma --x logIe_J --x-err logsigma_err --x-err logIe_J_err "
-        "--y logRe_J --y-err logRe_J_err --confidence 0.9"
-    )
-    return _module(setup, "cpme", "check", setup.data / "fp_6dfgs.txt", *flags.split())
-
-
-def simulation(setup: Setup) -> Work:
-    """The paper's simulation study, with its tables and figures."""
-    return _module(setup, "experiments.simulation", "--out", "simulation")
+CASES = {name: case for group in GROUPS.values() for name, case in group.items()}

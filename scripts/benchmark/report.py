@@ -1,10 +1,20 @@
 """The results as Markdown tables: medians, with ranges in brackets, to two significant digits."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from statistics import median
+from typing import NamedTuple
 
-from scripts.benchmark.catalogue import CASES, GROUPS, MOST_MEGABYTES, PEERS, RATIOS, Ratio
-from scripts.benchmark.measure import LONG_SECONDS, Result
+from scripts.benchmark.cases import CASES, GROUPS
+
+
+class Result(NamedTuple):
+    """One run of one case."""
+
+    seconds: list[float]  # samples; none if the commit lacks what the case needs
+    megabytes: float  # the peak of the whole process
+    coverage: float | None = None
+    interval_score: float | None = None
+
 
 Results = dict[tuple[str, bool], list[Result]]
 """The runs of each (case, whether of the released commit)."""
@@ -24,117 +34,59 @@ def summary(values: Sequence[float], unit: str = "") -> str:
     return f"{rounded(median(values))}{unit}{spread}"
 
 
+def _runs(results: Results, name: str, released: bool) -> list[Result]:
+    return [run for run in results.get((name, released), []) if run.seconds]
+
+
 def _time(runs: list[Result]) -> str:
-    if not runs:
-        return ""
-    middle = median(run.seconds for run in runs)
+    samples = [seconds for run in runs for seconds in run.seconds]
+    middle = median(samples or [1])
     scale, unit = (1, " s") if middle >= 1 else (1e3, " ms") if middle >= 1e-3 else (1e6, " µs")
-    mark = " †" if any(run.only_cold for run in runs) else ""
-    return summary([run.seconds * scale for run in runs], unit) + mark
+    return summary([seconds * scale for seconds in samples], unit)
 
 
-def _median(runs: list[Result], field: str, unit: str = "", decimals: int | None = None) -> str:
-    values = [getattr(run, field) for run in runs if getattr(run, field) is not None]
-    if not values:
-        return ""
-    return (
-        rounded(median(values)) if decimals is None else f"{median(values):.{decimals}f}"
-    ) + unit
-
-
-def ratios(results: Results, ratio: Ratio, released: bool) -> list[float]:
-    """The ratio in each run. A side that ran fewer times enters by its median."""
-
-    def seconds(name: str, released: bool) -> list[float]:
-        return [run.seconds for run in results.get((name, released and name not in PEERS), [])]
-
-    if ratio.bottom is None:
-        top, bottom = seconds(ratio.top, True), [] if released else seconds(ratio.top, False)
-    else:
-        top, bottom = seconds(ratio.top, released), seconds(ratio.bottom, released)
-    if not (top and bottom):
+def _ratios(results: Results, name: str, released: bool) -> list[float]:
+    """In each run that has both, the case's time over that of the case it is measured by."""
+    over = CASES[name].over
+    if over is None:
         return []
-    if len(top) == len(bottom):
-        return [a / b for a, b in zip(top, bottom, strict=True)]
-    if released:
-        return [median(top) / median(bottom)]
-    if len(top) < len(bottom):
-        return [median(top) / b for b in bottom]
-    return [a / median(bottom) for a in top]
+    bottoms = _runs(results, over, released and not CASES[over].peer)
+    pairs = zip(_runs(results, name, released), bottoms, strict=False)
+    return [median(top.seconds) / median(bottom.seconds) for top, bottom in pairs]
 
 
-def _verdict(values: list[float], at_most: float | None, at_least: float | None) -> list[str]:
-    met = median(values) <= at_most if at_most else median(values) >= (at_least or 0)
-    target = f"at most {at_most:,}" if at_most else f"at least {at_least:,}"
-    return [target, "yes" if met else "no"]
+def _row(results: Results, name: str) -> dict[str, str]:
+    case, runs, ratios = CASES[name], _runs(results, name, False), _ratios(results, name, False)
+    met = case.at_most is not None and ratios and median(ratios) <= case.at_most
+    scored = runs[0] if runs and runs[0].coverage is not None else None
+    return {
+        "work": case.title,
+        "released": _time(_runs(results, name, True)),
+        "now": _time(runs),
+        "over": case.over or "",
+        "ratio, released": summary(_ratios(results, name, True)),
+        "ratio, now": summary(ratios),
+        "target": f"{case.at_most}: {'met' if met else 'missed'}"
+        if case.at_most and ratios
+        else "",
+        "coverage": f"{scored.coverage:.3f}" if scored else "",
+        "interval score": f"{scored.interval_score:.2f}" if scored else "",
+        "peak MB": rounded(median(run.megabytes for run in runs)) if runs else "",
+    }
 
 
-def _targets(results: Results) -> Iterator[list[str]]:
-    for ratio in RATIOS:
-        if now := ratios(results, ratio, released=False):
-            before = summary(ratios(results, ratio, released=True))
-            yield [ratio.title, before, summary(now), *_verdict(now, ratio.at_most, ratio.at_least)]
-    for name, most in MOST_MEGABYTES.items():
-        old, new = ([r.megabytes for r in results.get((name, side), [])] for side in (True, False))
-        if new:
-            title = f"peak MB: {CASES[name].title}"
-            yield [title, summary(old), summary(new), *_verdict(new, most, None)]
-
-
-def _times(results: Results) -> Iterator[list[str]]:
-    for name, case in CASES.items():
-        runs = results.get((name, False))
-        if (
-            runs
-            and name not in GROUPS["kernels"]
-            and (case.released or name not in GROUPS["peers"])
-        ):
-            costs = _median(runs, "start_up", " s"), _median(runs, "megabytes")
-            yield [case.title, _time(results.get((name, True), [])), _time(runs), *costs]
-
-
-def _peers(results: Results) -> Iterator[list[str]]:
-    for name in GROUPS["peers"]:
-        if runs := results.get((name, False)):
-            quality = (
-                _median(runs, "coverage", decimals=3),
-                _median(runs, "interval_score", decimals=2),
-            )
-            costs = _time(runs), _median(runs, "start_up", " s"), _median(runs, "megabytes")
-            yield [CASES[name].title, *quality, *costs]
-
-
-def _kernels(results: Results) -> Iterator[list[str]]:
-    def rates(name: str) -> list[float]:
-        return [(run.flops_per_second or 0) / 1e9 for run in results.get((name, False), [])]
-
-    for name in GROUPS["kernels"]:
-        if rates(name):
-            limit = rates("matrix")
-            share = [100 * rate / median(limit) for rate in rates(name)] if limit else []
-            time = _time(results[name, False])
-            yield [CASES[name].title, time, summary(rates(name)), summary(share, "%")]
-
-
-def _table(header: str, rows: Iterable[list[str]]) -> str:
-    names, lines = header.split(" | "), list(rows)
-    lines = [names, ["---"] * len(names), *lines] if lines else []
+def _table(rows: list[dict[str, str]]) -> str:
+    """The columns that have an entry."""
+    header = [column for column in rows[0] if any(row[column] for row in rows)]
+    lines = [header, ["---"] * len(header), *([row[column] for column in header] for row in rows)]
     return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
 
 
 def tables(results: Results) -> str:
-    """Every table for which there is a result."""
-    parts = [
-        _table("ratio of times | released | now | target | met", _targets(results)),
-        _table("work | released | now | first run adds | peak MB", _times(results)),
-        _table(
-            "95% sets, 300 planets | coverage | interval score | time | first run adds | peak MB",
-            _peers(results),
-        ),
-        _table("kernel, on one core | time | GFLOP/s | of the matrix product", _kernels(results)),
-    ]
-    if any(run.only_cold for runs in results.values() for run in runs):
-        parts.append(
-            f"† A first run of over {LONG_SECONDS} s, not repeated: it includes compiling."
-        )
-    return "\n\n".join(filter(None, parts))
+    """A table for each group that has a result."""
+    parts = []
+    for group, cases in GROUPS.items():
+        rows = [_row(results, name) for name in cases]
+        if rows := [row for row in rows if row["now"] or row["released"]]:
+            parts.append(f"## {group}\n\n{_table(rows)}")
+    return "\n\n".join(parts)
