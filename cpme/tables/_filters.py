@@ -8,6 +8,7 @@ import numpy as np
 
 from cpme._util.wording import warn
 from cpme.errors import InputError, name_rows
+from cpme.tables._measurements import limit_word
 from cpme.tables._table import Table
 
 _FILTER = re.compile(r"""("[^"]+"\s*|'[^']+'\s*|[^=<>]+?)(==|!=|<=|>=|=|<|>)(.*)""")
@@ -66,7 +67,7 @@ def passes(table: Table, condition: str) -> np.ndarray:
 
 def _is_value(text: str, sign: str) -> bool:
     swapped = sign == "=" and re.match(r"[<>].", text)  # as in z=>0
-    return bool(_VALUE.fullmatch(text)) and not swapped
+    return bool(_VALUE.fullmatch(text) or limit_word(text)) and not swapped
 
 
 def _unquote(text: str) -> str:

@@ -78,12 +78,13 @@ def is_yes(cell: str) -> bool:
 def find_limits(roles: ColumnRoles, table: Table) -> ColumnRoles:
     """Tell constant limits from columns, and refuse columns that cannot hold limits on y."""
     covariates = {table.index(one.column): one.variable.name for one in roles.x}
+    found: dict[str, Term] = {}
     for option in ("limit", *SIDES.values()):
         if (term := getattr(roles, option)) is None:
             continue
         if option != "limit":
             term = find_term(table, term, option)
-            roles = roles._replace(**{option: term})
+            found[option] = term
         if isinstance(term, Constant):
             if term.percent or not np.isfinite(term.size):
                 raise InputError(f"{spell(option)} takes a column, or a number in the unit of y.")
@@ -93,7 +94,9 @@ def find_limits(roles: ColumnRoles, table: Table) -> ColumnRoles:
                     raise InputError(f"{table.name(term)} is about {name}. {LIMIT_ON_X}")
             if option != "limit" and term.strip().isdecimal():
                 _check_numbered(table, term, option, table.index(term) in covariates)
-    return roles
+    return roles._replace(
+        upper_limit=found.get("upper_limit"), lower_limit=found.get("lower_limit")
+    )
 
 
 def _check_numbered(table: Table, column: str, option: str, is_covariate: bool) -> None:
@@ -135,7 +138,7 @@ def place_limits(
     empty = blank | (y == 0) | (one.variable.log & (y < 0))
     if training and flagged.any() and not bounds and empty[flagged != 0].all():
         warn(
-            f"{name} is 0 or missing in all the {count(np.count_nonzero(flagged), 'row')} that "
+            f"{name} is 0 or missing in all the {count(int(np.sum(flagged != 0)), 'row')} that "
             f"{spell('limit')} marks. If their limits are in another column, add "
             f"{spell(upper_limit='COL')}."
         )
