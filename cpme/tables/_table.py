@@ -60,6 +60,8 @@ class Table:
         filtered: how many rows the row filters removed.
         error_columns: for each column with cells such as 1.2±0.1, the columns made of its errors,
             all as positions in `frame`.
+        follows_cds: whether the file is in the CDS or MRT format, in which a column `l_M` is by
+            definition the signs of the limits in `M`.
     """
 
     source: str
@@ -71,6 +73,7 @@ class Table:
     missing: tuple[tuple[int | None, str], ...] = ()
     filtered: int = 0
     error_columns: Mapping[int, tuple[int, ...]] = field(default_factory=dict, repr=False)
+    follows_cds: bool = field(default=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.frame)

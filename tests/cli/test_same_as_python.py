@@ -13,10 +13,22 @@ from cpme.tables import to_data
 
 CHOICES = [
     [{}, {"x_err": ["ea", "none"]}, {"x_err": ["3%", "0.2"], "x_cov": ["a,b,cov"]}],
-    [{}, {"y_err": "e"}, {"y_err": "20%"}, {"y_err": "2SE"}, {"y_err": "e,2SE"}]
-    + [{"y_err": "e", "y_err_as": "variance"}, {"y_err": "e", "limit_below": 3.0}],
-    [{}, {"limit": "detected==0"}, {"limit": "detected"}, {"upper_limit": "0.5"}]
-    + [{"upper_limit": "DL", "limit": "y==ND"}],
+    [
+        {},
+        {"y_err": "e"},
+        {"y_err": "20%"},
+        {"y_err": "2SE"},
+        {"y_err": "e,2SE"},
+        {"y_err": "e", "y_err_as": "variance"},
+        {"y_err": "e", "limit_below": 3.0},
+    ],
+    [
+        {},
+        {"limit": "detected==0"},
+        {"limit": "detected"},
+        {"upper_limit": "0.5"},
+        {"upper_limit": "DL", "limit": "y==ND"},
+    ],
     [{}, {"log_y": True}, {"log_x": True}, {"log": ["b"]}],
     [{}, {"categorical": ["kind"]}, {"group": "kind"}, {"gaps": ["b"]}],
     [{}, {"object": "name"}, {"weight": "e"}],

@@ -45,8 +45,20 @@ def assert_reference(data, rows=slice(None)):
 
 @pytest.mark.parametrize(
     "cell",
-    ["<0.8", "ND<0.8", "ND < 0.8", "nd (<0.8)", "BDL(0.8)", "<LOD (0.8)", "<0.8 ND", "0.8 U"]
-    + ["<0.8 U", "0.8UJ", "<or= 0.8", "<8 x 10^-1"],
+    [
+        "<0.8",
+        "ND<0.8",
+        "ND < 0.8",
+        "nd (<0.8)",
+        "BDL(0.8)",
+        "<LOD (0.8)",
+        "<0.8 ND",
+        "0.8 U",
+        "<0.8 U",
+        "0.8UJ",
+        "<or= 0.8",
+        "<8 x 10^-1",
+    ],
 )
 def test_a_limit_with_its_number(cell):
     assert_reference(to_data(wells(cell), **XY))
@@ -123,9 +135,16 @@ def test_an_unused_column_of_flags_is_named_with_a_cure_that_works(name, below, 
 
 @pytest.mark.parametrize(
     "columns",
-    [{"band": list("UBVR")}, {"state": ["ND", "SD"]}, {"lead": ["ND", "1.5"]}, {"ok": list("YN")}]
-    + [{"lead": [1.5], "lead_qualifier": ["U", ""]}, {"unit": ["Wasatch", "Green River"]}]
-    + [{"units": ["ug/L", "µg/l"]}, {"depth": [3.5], "depth_units": ["m", "km"]}],
+    [
+        {"band": list("UBVR")},
+        {"state": ["ND", "SD"]},
+        {"lead": ["ND", "1.5"]},
+        {"ok": list("YN")},
+        {"lead": [1.5], "lead_qualifier": ["U", ""]},
+        {"unit": ["Wasatch", "Green River"]},
+        {"units": ["ug/L", "µg/l"]},
+        {"depth": [3.5], "depth_units": ["m", "km"]},
+    ],
     ids=str,
 )
 def test_other_columns_draw_no_warning(columns):
@@ -146,6 +165,12 @@ def test_a_flag_of_detections_given_as_the_limit_is_called_inverted(name, no, ye
     table = wells(str(LIMIT), **{name: np.where(BELOW, no, yes)})
     text = said(to_data, table, **XY, limit=limit)[1]
     assert_reference(to_data(table, **XY, limit=re.search('inverted.*use limit="(.*)"', text)[1]))
+
+
+def test_the_cure_for_limits_on_x_keeps_every_plain_row():
+    table = wells(ironlim=np.resize(["", "0", "0", "1"], 40))
+    text = said(to_data, table, **XY)[1]
+    assert len(to_data(table, **XY, where=re.search('where="(.*)"', text)[1])) == 30
 
 
 def test_a_test_that_marks_nothing_or_cannot_be_told_is_named():

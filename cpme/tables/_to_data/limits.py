@@ -13,7 +13,7 @@ from cpme.tables._filters import compares_sizes, passes, tested_column
 from cpme.tables._measurements import limit_word
 from cpme.tables._table import Table
 from cpme.tables._to_data.reasons import Reasons
-from cpme.tables._to_data.roles import ColumnRoles, Constant, Term, find_term, is_given
+from cpme.tables._to_data.roles import ColumnRoles, Constant, Term, find_term, is_given, is_none
 
 NON_DETECTION = "is a non-detection with no limit"
 SIDES = {1: "upper_limit", -1: "lower_limit"}
@@ -76,8 +76,14 @@ def is_yes(cell: str) -> bool:
 
 
 def find_limits(roles: ColumnRoles, table: Table) -> ColumnRoles:
-    """Tell constant limits from columns, and refuse columns that cannot hold limits on y."""
+    """Settle the columns and constants that give limits, and refuse those that are not of y."""
     covariates = {table.index(one.column): one.variable.name for one in roles.x}
+    if roles.limit is None and roles.y is not None and table.follows_cds:
+        signs = f"l_{roles.y.variable.name}"
+        if signs in table.header and set(table.text(signs)) <= {"", "<", "<=", ">", ">="}:
+            roles = roles._replace(limit=signs)
+    elif roles.limit is not None and is_none(roles.limit) and not table.has(roles.limit):
+        roles = roles._replace(limit=None)
     found: dict[str, Term] = {}
     for option in ("limit", *SIDES.values()):
         if (term := getattr(roles, option)) is None:

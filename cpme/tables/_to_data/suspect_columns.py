@@ -198,7 +198,7 @@ def _not_detected(table: Table, name: str, y: str, chosen: bool = False) -> str:
 def _warn_of_x(table: Table, name: str, covariate: str) -> None:
     signs = _signs(table, name)
     if signs is not None and signs.any():
-        plain = next(iter(table.text(name)[signs == 0]), "")
+        plain = "|".join(sorted(set(table.text(name)[signs == 0])))
         warn(
             f"{name} marks {covariate} as a limit in {count(int(np.sum(signs != 0)), 'row')} of "
             f"{table.source}, but cpme takes limits on y only, and reads these as measurements. "

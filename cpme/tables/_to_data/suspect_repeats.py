@@ -13,7 +13,7 @@ from cpme.tables._table import Table
 from cpme.tables._to_data.roles import ColumnRoles
 
 _NAMES = re.compile(
-    r"(^|[^a-z])(c?id|name|ident(ifier)?|label|obj(ect)?|source|target|star|galaxy|planet|sn"
+    r"(^|[^a-z])(c?id|name|ident(ifier)?|label|obj(ect)?|source_?id|target|star|galaxy|planet|sn"
     r"|cluster|sample|specimen|subject|patient|individual|well|site|station)(name|id)?$"
 )
 # Columns that name the paper, the instrument or the parent of a row, and not its object.
@@ -46,10 +46,15 @@ def warn_of_repeated_names(roles: ColumnRoles, table: Table, data: Data, used: n
     if roles.object is not None or rows.sum() < 2 * _FEWEST:
         return False
     residuals, taken, found = _ranked_residuals(data[rows]), roles.columns(table), []
+    # Where each row has a name of its own, only a column with a telling name can overrule that.
+    names = [name for name in table.frame.columns if name.lower().endswith("name")]
+    unique = any(table.frame[name][used].is_unique for name in names)
     for name in table.frame.columns:
         words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
         named = bool(_NAMES.search(words))
-        if name in taken or _OTHERS.search(words) or not (named or _holds_words(table, name)):
+        if name in taken or _OTHERS.search(words):
+            continue
+        if not named and (unique or not _holds_words(table, name)):
             continue
         labels = table.labels(name)[used][rows]
         codes = pd.factorize(labels[labels != ""])[0]
@@ -67,9 +72,9 @@ def warn_of_repeated_names(roles: ColumnRoles, table: Table, data: Data, used: n
             found.append((named, share, name))
     if found:
         _, share, name = max(found)
-        names = len(set(table.labels(name)[used]) - {""})
+        objects = len(set(table.labels(name)[used]) - {""})
         warn(
-            f"The {count(len(data), 'training row')} of {table.source} have only {names:,} values "
+            f"The {count(len(data), 'training row')} of {table.source} have only {objects:,} values "
             f"of {name}, and rows with the same one share about {share:.0%} of their scatter. If "
             f"they measure one object, sets for new objects are too narrow: add "
             f"{spell(object=name)}."
