@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr, ndtri
 
 from cpme import caps
-from cpme._backend.executor import Progress
+from cpme._util.progress import Progress
 from cpme._util.wording import spell
 from cpme.conformal import PredictionSets, p_values, predict
 from cpme.conformal._planning import LeaveOut

@@ -73,6 +73,13 @@ class Options:
     direct: bool = _option(
         False, bool, "Fit afresh for every candidate y, with no short cut.", computing=True
     )
+    backend: Any = _option(
+        None,
+        str,
+        "numpy, which starts at once, or jax, which compiles. By default it follows the job.",
+        choices=("numpy", "jax"),
+        computing=True,
+    )
     device: Any = _option(
         None, str, "cpu, gpu or gpu:N. By default, JAX's first device.", computing=True
     )

@@ -1,4 +1,5 @@
 import os
+import sys
 import tempfile
 from importlib.metadata import version
 from pathlib import Path
@@ -48,6 +49,13 @@ def pytest_collection_modifyitems(config, items):
             slow = (item.callspec.params["score"], item.callspec.params["method"]) not in defaults
         if slow or item.name in SLOW_CASES:
             item.add_marker(pytest.mark.skip(reason="slow to compile: run with --exhaustive"))
+
+
+@pytest.fixture(autouse=True)
+def fresh_choice_of_back_end():
+    """Or the jobs of earlier tests would add up, and a later one would be compiled."""
+    if policy := sys.modules.get("cpme._backend.policy"):
+        policy.forget_past_jobs()
 
 
 @pytest.fixture(scope="session")

@@ -31,18 +31,23 @@ def test_results_are_numpy_doubles_and_x64_stays_off():
     assert (type(p), p.dtype, jax.config.jax_enable_x64) == (np.ndarray, np.float64, False)
 
 
-@pytest.mark.parametrize("model", [POOLED, PAPER], ids=["pooled", "paper"])
-def test_new_points_sizes_knots_and_confidences_do_not_recompile(model):
+@pytest.mark.exhaustive
+@pytest.mark.parametrize(
+    ("model", "scoring"), [(POOLED, batched.leverage_candidates), (PAPER, batched.candidates)]
+)
+def test_new_points_sizes_knots_and_confidences_do_not_recompile(model, scoring):
     def compiled():
         return [
-            f.tuned._cache_size() + f.quick._cache_size()
-            for f in (batched.fit, batched.forecast, batched.candidates, batched.tally)
+            f.compiled._cache_size()
+            for f in (batched.fit, batched.forecast, scoring, batched.tally)
         ]
 
-    cpme.predict(model, sample(0, 30), sample(1, 1), 0.9)
+    cpme.predict(model, sample(0, 30), sample(1, 1), 0.9, direct=True, backend="jax")
     before = compiled()
     moved = cpme.Model(cpme.Spline([2, 6]), model.score)
-    cpme.predict(moved, sample(2, 27), sample(3, 3), 0.8, by_region=True)
+    cpme.predict(
+        moved, sample(2, 27), sample(3, 3), 0.8, by_region=True, direct=True, backend="jax"
+    )
     assert min(before) > 0
     assert compiled() == before
 
@@ -50,7 +55,7 @@ def test_new_points_sizes_knots_and_confidences_do_not_recompile(model):
 def test_knots_are_learned_on_the_device_asked_for():
     script = (
         "import jax; jax.config.update('jax_num_cpu_devices', 2)\n"
-        "import cpme, numpy as np; from cpme.kernels import knots\n"
+        "import cpme, numpy as np; from cpme.kernels import _knots as knots\n"
         "def report(start, points, *rest): print(points.y.device.id); raise SystemExit\n"
         "knots.descend, x = report, np.arange(40.0)\n"
         "model, data = cpme.Model(cpme.Spline('auto')), cpme.Data(x, np.sin(x))\n"

@@ -1,12 +1,13 @@
-"""Where the kernels run, and in batches of what size."""
+"""Run the kernels: eagerly in NumPy or compiled by JAX, on one device, in batches."""
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Literal, TypeVar
 
 import jax
 import numpy as np
@@ -14,17 +15,24 @@ from numpy.typing import NDArray
 
 from cpme._util.progress import Progress
 from cpme.errors import InputError
-from cpme.kernels.programs import grade, is_repeated
+from cpme.kernels.programs import Program
 
 Index = NDArray[np.intp]
+Backend = Literal["numpy", "jax"]
+Tree = TypeVar("Tree")  # arrays, or records of them
 
 _CPU_ELEMENTS = 2**16  # rows times fits in one batch: its arrays then stay in a core's cache
 _ARRAYS_PER_FIT = 48  # a generous count of the arrays of one row's worth that a fit keeps alive
 _MOST_CORES = 8
-_SMALL_JOB = 300_000  # rows times fits; optimising its code would take longer than running it
 
 
-def _find(device: Any) -> Any:
+def bucket(n: int) -> int:
+    """The array length that n rows are padded to, so that nearby n share compiled code."""
+    step = max(16, 2 ** (n.bit_length() - 4))
+    return max(32, -(-n // step) * step)
+
+
+def _find(device: Any) -> jax.Device:
     if device is None:
         chosen = jax.default_device.value
         return jax.devices()[0] if chosen is None else _find(chosen)
@@ -53,13 +61,21 @@ def _is_done(future: Future, seconds: float) -> bool:
     return future.done() or bool(wait([future], seconds).done)
 
 
+def _power_of_two_within(n: int) -> int:
+    return 2 ** (max(n, 1).bit_length() - 1)
+
+
 @dataclass(frozen=True)
 class Executor:
-    """A device and a precision, and the means to run batches there."""
+    """A back end, a device and a precision, and the means to run batches there.
 
-    device: Any
+    `put` what every batch shares, and then `run` a function that `call`s programs.
+    """
+
+    device: jax.Device
     dtype: np.dtype
     chunk_size: int | None
+    backend: Backend = "jax"
 
     @classmethod
     def of(
@@ -68,72 +84,107 @@ class Executor:
         return cls(_find(device), np.dtype(precision), chunk_size)
 
     @property
+    def name(self) -> str:
+        """The device, as `of` takes it."""
+        return f"{self.device.platform}:{jax.devices(self.device.platform).index(self.device)}"
+
+    @property
     def is_cpu(self) -> bool:
         return self.device.platform == "cpu"
 
     @property
+    def is_eager(self) -> bool:
+        return self.backend == "numpy"
+
+    @property
     def threads(self) -> int:
-        """Batches in flight: one more than can run, so that none waits for Python."""
+        """Batches in flight. Compiled, one more than can run, so that none waits for Python."""
         if not self.is_cpu:
             return 2
         affinity = getattr(os, "sched_getaffinity", None)
-        return 1 + min(_MOST_CORES, len(affinity(0)) if affinity else os.cpu_count() or 1)
+        cores = min(_MOST_CORES, len(affinity(0)) if affinity else os.cpu_count() or 1)
+        return cores if self.is_eager else cores + 1
 
-    def fits_at_once(self, rows: int, cost: int = 1, widest: int = 64) -> int:
+    def length(self, rows: int) -> int:
+        """The length to which a table is padded."""
+        return rows if self.is_eager else bucket(rows)
+
+    def fits_at_once(self, rows: int, cost: int = 1) -> int:
         """How many fits of this many rows to put in one batch."""
         if self.chunk_size is not None:
             return self.chunk_size
+        if self.is_eager:
+            return min(max(2 * _CPU_ELEMENTS // (rows * cost), 1), 1024)
         if self.is_cpu:
-            fits = min(max(_CPU_ELEMENTS // rows, 16), widest) // cost
-        else:
-            memory = (self.device.memory_stats() or {}).get("bytes_limit", 2**32) // 4
-            fits = min(memory // (rows * cost * _ARRAYS_PER_FIT * self.dtype.itemsize), 2**14)
-        return 2 ** (max(fits, 1).bit_length() - 1)
+            return _power_of_two_within(min(max(_CPU_ELEMENTS // rows, 4), 64) // cost)
+        memory = (self.device.memory_stats() or {}).get("bytes_limit", 2**32) // 4
+        fits = memory // (rows * cost * _ARRAYS_PER_FIT * self.dtype.itemsize)
+        return _power_of_two_within(min(fits, 2**14))
 
-    def cast(self, tree: Any) -> Any:
-        """NumPy arrays, with floats in the working precision."""
-        return jax.tree.map(
-            lambda a: a.astype(self.dtype, copy=False) if a.dtype.kind == "f" else a,
-            jax.tree.map(np.asarray, tree),
-        )
+    def width_for(self, lanes: int, widest: int) -> int:
+        """The width of the batches for a job of so many lanes.
 
-    def put(self, tree: Any) -> Any:
+        Every width is compiled anew. So a CPU keeps to one, and a GPU, whose widest batches are
+        huge, takes a power of two that is no wider than the job.
+        """
+        if self.is_eager:
+            return -(-lanes // -(-lanes // widest))
+        return widest if self.is_cpu else min(widest, _power_of_two_within(lanes))
+
+    def cast(self, tree: Tree) -> Tree:
+        """Convert to NumPy arrays, with floats in the working precision."""
+
+        def converted(values: Any) -> np.ndarray:
+            array = np.asarray(values)
+            return array.astype(self.dtype, copy=False) if array.dtype.kind == "f" else array
+
+        return jax.tree.map(converted, tree)
+
+    def put(self, tree: Tree) -> Tree:
         """Copy to the device what every batch shares."""
+        if self.is_eager:
+            return self.cast(tree)
         with jax.enable_x64(True):
             return jax.device_put(self.cast(tree), self.device)
 
-    def is_small(self, work: float) -> bool:
-        """Whether a job of so many rows times fits should be compiled quickly, and not well."""
-        return self.is_cpu and work <= _SMALL_JOB
+    @contextmanager
+    def active(self) -> Iterator[None]:
+        """Give this thread the device and double precision. Failure is a status, not a warning."""
+        with jax.enable_x64(True), jax.default_device(self.device), np.errstate(all="ignore"):
+            yield
 
-    def once(self, program: Callable[[], Any], quick: bool = False) -> Any:
+    def call(self, program: Program, *arguments: Any) -> Any:
+        """Run a program on this back end, inside `run` or `once`."""
+        return (program if self.is_eager else program.compiled)(*arguments)
+
+    def once(self, program: Program, *arguments: Any) -> Any:
         """Run one program as `run` would, and return NumPy arrays."""
 
         def batch(_: Index) -> Any:
-            return jax.tree.map(lambda field: np.asarray(field)[None], program())
+            result = self.call(program, *arguments)
+            return jax.tree.map(lambda field: np.asarray(field)[None], result)
 
-        return jax.tree.map(lambda field: field[0], self.run(batch, 1, 1, quick=quick))
+        return jax.tree.map(lambda field: field[0, ...], self.run(batch, 1, 1))
 
     def run(
         self,
-        batch: Callable[[Index], Any],
+        batch: Callable[[Index], Tree],
         total: int,
-        width: int,
+        widest: int,
         progress: Progress | None = None,
-        quick: bool = False,
-    ) -> Any:
-        """Call `batch` on the indices 0 to `total`, `width` at a time, and join the results.
+    ) -> Tree:
+        """Call `batch` on the indices 0 to `total`, some at a time, and join the results.
 
-        The last batch is padded, so `batch` sees one shape and compiles once. The work runs on
-        other threads, which keeps every core busy and lets Ctrl-C reach the caller at once.
+        For JAX the last batch is padded, so that it compiles once. The work runs on other
+        threads, which keeps every core busy and lets Ctrl-C reach the caller at once.
         """
+        width, compiled = self.width_for(total, widest), threading.Event()
 
-        compiled, quick = threading.Event(), quick and not is_repeated()
-
-        def work(start: int) -> Any:
-            with jax.enable_x64(True), grade(quick):
+        def work(start: int) -> Tree:
+            index = np.arange(start, min(start + width, total) if self.is_eager else start + width)
+            with self.active():
                 try:
-                    result = batch(np.minimum(np.arange(start, start + width), total - 1))
+                    result = batch(np.minimum(index, total - 1))
                 finally:
                     compiled.set()
                 return jax.tree.map(lambda field: np.asarray(field)[: total - start], result)
@@ -142,7 +193,8 @@ class Executor:
         pool = ThreadPoolExecutor(self.threads)
         try:
             futures = [pool.submit(work, 0)]
-            _wait(compiled.wait)  # or every thread would compile it
+            if not self.is_eager:
+                _wait(compiled.wait)  # or every thread would compile it
             futures += [pool.submit(work, start) for start in starts[1:]]
             for start, future in zip(starts, futures, strict=True):
                 _wait(partial(_is_done, future))

@@ -7,9 +7,6 @@ import platformdirs
 
 __all__ = ["cache_root"]
 
-# The command sets this to a private folder, for itself and its workers: see `kernels.traces`.
-TRACES_VARIABLE = "_CPME_TRACES"
-
 
 def cache_root() -> Path:
     """Return `$CPME_CACHE_DIR`, or else cpme's folder in the user's cache. It may not exist yet."""

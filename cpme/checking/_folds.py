@@ -3,7 +3,6 @@
 import time
 import warnings
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -23,12 +22,9 @@ from cpme.data import Data
 from cpme.data._copies import copied_rows
 from cpme.errors import CpmeWarning, InputError, checked_confidence, whole_number
 from cpme.fitting._fit import require_types
-from cpme.kernels.programs import repeated
 from cpme.model import Model, bases_for, in_units
 from cpme.options import Options
 from cpme.variables import Variable, named
-
-_FOLDS_WORTH_TUNING = 60
 
 
 def check(
@@ -74,8 +70,7 @@ def check(
     for repeat, fold_of in enumerate(shuffles):
         for fold in range(folds):
             held, within = fold_of == fold, partial(advance, repeat * folds + fold)
-            with repeated() if folds * repeats >= _FOLDS_WORTH_TUNING else nullcontext():
-                results.append(hold_out(model, data, held, confidence, settings, within))
+            results.append(hold_out(model, data, held, confidence, settings, within))
             place = pd.DataFrame({"point": np.flatnonzero(held), "repeat": repeat, "fold": fold})
             parts.append(place.join(results[-1].points))
             within(1, 1)

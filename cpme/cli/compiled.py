@@ -1,11 +1,11 @@
-"""The folder of traced and compiled programs, which spares a second run the making of them."""
+"""The folder of compiled programs, which spares a second run the making of them."""
 
 import os
 import re
 from contextlib import suppress
 from pathlib import Path
 
-from cpme._util.cache import TRACES_VARIABLE, cache_root
+from cpme._util.cache import cache_root
 
 _MOST_BYTES = 500_000_000
 _TROUBLE = re.compile(r"Error (reading|writing) persistent compilation cache entry for '([^']*)'")
@@ -22,7 +22,7 @@ def switch_on() -> None:
             _prune(folder)
         except (OSError, RuntimeError):  # no home, or a read-only one: compile every time
             return
-        os.environ["JAX_COMPILATION_CACHE_DIR"] = os.environ[TRACES_VARIABLE] = str(folder)
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 
 

@@ -2,13 +2,14 @@
 
 import warnings
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cpme import caps
-from cpme._backend.executor import Progress
+from cpme._util.progress import Progress
 from cpme._util.wording import spell
 from cpme.conformal._duration import warn_if_long
 from cpme.conformal._levels import Levels
@@ -104,7 +105,9 @@ def p_values(
         reach = _FARTHEST[problem.executor.dtype.itemsize] * max(1.0, np.abs(problem.train.y).max())
         scaled = np.clip(problem.frame.scaled(candidates[problem.rows]), -reach, reach)
         warn_if_long(problem, scaled.size)
-        tally = chosen(model, asked.method)(problem, Levels()).tally_grid(scaled, report)
+        tally = chosen(model, asked.method)(replace(problem, candidates=n_z), Levels()).tally_grid(
+            scaled, report
+        )
         own = np.repeat(problem.own_weight, n_z)
         p[problem.rows] = p_from(tally, own, asked.tails).reshape(scaled.shape)
         exact = problem.codes & Note.EXACT_UNLIKE_OTHERS.value

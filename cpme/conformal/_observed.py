@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cpme._backend.executor import Progress
+from cpme._util.progress import Progress
 from cpme.conformal import search
 from cpme.conformal._duration import warn_if_long
 from cpme.conformal._levels import Levels, checked_confidence

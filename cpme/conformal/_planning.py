@@ -56,7 +56,7 @@ def plan(
         for row in problem.rows[alone]:
             apart[tuple(hidden[row][hidden[row] >= 0])].append(row)
         if maskable:  # even if it hides nothing, so that all the problems share their programs
-            problem = replace(problem, standings=problem.standings._replace(hidden=mine))
+            problem = replace(problem, members=problem.members._replace(hidden=mine))
         found.append(problem.take(~alone))
     for gone, rows in apart.items():
         rest = train[np.delete(np.arange(len(train)), gone)]

@@ -9,16 +9,16 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from cpme._backend.executor import Index
+from cpme._backend.executor import Index, bucket
 from cpme._util.wording import spell
 from cpme.conformal._levels import Levels
 from cpme.conformal._planning import plan
 from cpme.conformal.methods import Full, chosen
-from cpme.conformal.methods._base import p_from
+from cpme.conformal.methods._base import p_from, rule_for
 from cpme.conformal.problem import Problem
 from cpme.data import Data, Floats
 from cpme.errors import InputError
-from cpme.fitting._frame import bucket, padded
+from cpme.fitting._frame import padded
 from cpme.fitting._knots import wants_knots
 from cpme.kernels import batched
 from cpme.model import Model, settings_for
@@ -61,14 +61,16 @@ def replicated_p_values(
             "trains and news must hold the same number of data sets, at least one, with all "
             "training sets of one length and all sets of new points of one length."
         )
-    if any(new.y is None or not len(new) for new in news):
+    if any(new.y is None or not len(new) or np.isnan(new.y).any() for new in news):
         raise InputError("Every set of new points needs at least one point, with its y.")
 
     alike = defaultdict(list)  # the problems that one compiled program can take
     for replicate, pair in enumerate(zip(trains, news, strict=True)):
         for problem in plan(model, *pair, asked, strict=False):
-            arrays = problem.design, padded(problem.train), problem.new, problem.standings
-            leaves, structure = jax.tree.flatten(whole := (*arrays, problem.rule(Levels())))
+            length = bucket(len(problem.train.y))
+            arrays = problem.design, padded(problem.train, length), problem.new, problem.members
+            whole = *arrays, rule_for(problem, Levels(), length)
+            leaves, structure = jax.tree.flatten(whole)
             kind = structure, tuple(map(np.shape, leaves)), problem.executor
             alike[kind].append((replicate, problem, whole))
     shape = len(trains), len(news[0])
@@ -93,8 +95,8 @@ def _together(problems: Sequence[Problem], arrays: Sequence, method: type[Full])
 
     def batch(i: Index) -> Any:
         some = executor.put(jax.tree.map(lambda field: field[i], stacked))
-        how = settings_for(first.model), method.deleted, fits, first.tails, together
-        return batched.replicates(some, *how)
+        how = settings_for(first.model), method.deleted, min(fits, rows + 1), first.tails, together
+        return executor.call(batched.replicates, some, *how)
 
     width = at_once if vectorised else _REPLICATES_PER_CPU_CALL
     marginal, regional, region = executor.run(batch, len(problems), width)

@@ -17,7 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import log_ndtr, ndtr, ndtri, softmax
 
-from cpme._backend.executor import Index, Progress
+from cpme._backend.executor import Index
+from cpme._util.progress import Progress
 from cpme._util.wording import spell
 from cpme.conformal import _exchange as exchange
 from cpme.conformal._levels import Levels

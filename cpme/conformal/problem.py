@@ -10,13 +10,12 @@ from numpy.typing import NDArray
 from cpme._backend.executor import Executor, Index
 from cpme._util.wording import spell
 from cpme.conformal._exchange import Reading
-from cpme.conformal._levels import Levels
 from cpme.conformal._notes import Note
 from cpme.data import Data, Floats
 from cpme.errors import InputError
-from cpme.fitting._frame import Frame, bucket
+from cpme.fitting._frame import Frame
 from cpme.fitting._knots import wants_knots, with_knots
-from cpme.kernels.batched import Rule, Standing
+from cpme.kernels.batched import Membership
 from cpme.kernels.design import Design
 from cpme.kernels.ranks import SIDES, Peers
 from cpme.kernels.records import Points
@@ -42,10 +41,11 @@ class Problem:
     remoteness: Floats  # (n,) of each training row: h / (1 - h), h its unweighted leverage
     rows: Index  # the rest is for each new point; first, its place among all that were asked for
     new: Points
-    standings: Standing
+    members: Membership
     region: Labels
     codes: NDArray[np.int64]
     new_remoteness: Floats
+    candidates: int = 0  # at which each is given a p-value
 
     @classmethod
     def of(
@@ -85,7 +85,7 @@ class Problem:
         return cls(
             *(model, options, executor, frame, frame.design, points, peers, latent),
             leverage / (1 - leverage),
-            *(reading.rows, new_points, Standing(new_labels, new_weight), region, codes),
+            *(reading.rows, new_points, Membership(new_labels, new_weight), region, codes),
             (new_features**2).sum(axis=1) / len(train),
         )
 
@@ -99,39 +99,23 @@ class Problem:
     @property
     def own_weight(self) -> Floats:
         """The weight of each new point."""
-        return np.ones(len(self)) if self.standings.weight is None else self.standings.weight
+        return np.ones(len(self)) if self.members.weight is None else self.members.weight
 
     def take(self, index: Any) -> "Problem":
         """The same problem for some of its new points."""
-        names = "rows", "new", "standings", "region", "codes", "new_remoteness"
+        names = "rows", "new", "members", "region", "codes", "new_remoteness"
         parts = {name: getattr(self, name) for name in names}
         return replace(self, **jax.tree.map(lambda field: field[index], parts))
 
-    def lanes(self, point: Index, z: Floats) -> tuple[Points, Standing]:
+    def lanes(self, point: Index, z: Floats) -> tuple[Points, Membership]:
         """These new points with these candidates for y, in the working precision."""
-        points, standings = jax.tree.map(lambda field: field[point], (self.new, self.standings))
-        return self.executor.cast((points._replace(y=z), standings))
-
-    def rule(self, levels: Levels) -> Rule:
-        """The rule for ranking, padded as the training points are."""
-        n = len(self.train.y)
-        extra = bucket(n) - n
-
-        def pad(field: Any) -> Any:
-            return np.concatenate([field, np.zeros((*field.shape[:-1], extra), field.dtype)], -1)
-
-        keep = np.arange(n + extra) < n
-        peers = jax.tree.map(pad, self.peers)
-        peers = peers._replace(labels=np.where(keep, peers.labels, np.int32(-1)))
-        needed = levels.needed(np.arange(n + extra + 2))
-        return Rule(
-            peers, keep, np.array(self.latent_regions), needed, np.array(levels.rates, float)
-        )
+        points, members = jax.tree.map(lambda field: field[point], (self.new, self.members))
+        return self.executor.cast((points._replace(y=z), members))
 
     def ranked(self, only: Any = True) -> tuple[NDArray[np.int_], Floats, Floats]:
         """The number of each new point's peers, their weight, and the sum of its squares."""
         labels = np.where(only, self.peers.labels, -1)
-        mine, hidden = self.standings.label, self.standings.hidden
+        mine, hidden = self.members.label, self.members.hidden
         weight = np.ones(len(labels)) if self.peers.weight is None else self.peers.weight
         sums = []
         for values in (np.ones(len(labels)), weight, weight**2):
@@ -205,6 +189,8 @@ def _same_fields(train: Points, new: Points) -> tuple[Points, Points]:
     """Fill an optional field with zeros where only the other table has it."""
 
     def filled(own: Points, other: Points) -> Points:
+        if own.x_corr is None and other.x_corr is not None:
+            own = own._replace(x_corr=np.tile(np.eye(own.x.shape[1]), (len(own.y), 1, 1)))
         return Points(
             *(
                 np.zeros((len(own.y), *theirs.shape[1:]), theirs.dtype)

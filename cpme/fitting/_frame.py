@@ -8,9 +8,8 @@ and changes nothing but rounding.
 from dataclasses import dataclass, replace
 from typing import Any
 
-import jax
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from cpme.bases.axis import Axis
 from cpme.data import Data, Floats, refuse_rows
@@ -23,16 +22,11 @@ from cpme.kernels.terms import Custom, Gapped
 from cpme.model import Model, in_units
 
 
-def bucket(n: int) -> int:
-    """The array length that n rows are padded to, so that nearby n share compiled code."""
-    step = max(16, 2 ** (n.bit_length() - 4))
-    return max(32, -(-n // step) * step)
-
-
-def padded(points: Points) -> Points:
-    """Fill up to a bucket with copies of the first row that no fit sees."""
-    n = len(points.y)
-    index = np.arange(bucket(n))
+def padded(points: Points, length: int) -> Points:
+    """Fill up to `length` with copies of the first row that no fit sees."""
+    n, index = len(points.y), np.arange(length)
+    if length == n:
+        return points
     filled = points.take(np.where(index < n, index, 0))
     return filled._replace(keep=filled.keep & (index < n))
 
@@ -50,15 +44,14 @@ class Frame:
     @classmethod
     def of(cls, model: Model, train: Data, strict: bool = True) -> "Frame":
         """Unless `strict`, a training set that cannot determine the model is left to the fit."""
-        if train.y is None:
-            raise InputError("The training data has no y. Build it as Data(x, y, ...).")
+        y = train.measured_y()
         if not len(train):
             raise InputError("The training data has no rows.")
         model = in_units(model, train.x_units)
         axes = assembly.axes_for(model, train, strict)
         centre, scale = 0.0, 1.0
         if model.scorer.unit_free:
-            y = train.y if train.limit is None or train.limit.all() else train.y[train.limit == 0]
+            y = y if train.limit is None or train.limit.all() else y[train.limit == 0]
             centre = float(np.median(y))
             scale = float(np.abs(y - centre).mean()) or abs(centre) or 1.0
         design, ridges = assembly.unmixed_design(model, axes), assembly.strengths(model, axes)
@@ -99,7 +92,7 @@ class Frame:
         return whitening(features, self.design.penalty(features.T @ features))[1]
 
     def _unmixed(self, data: Data, role: str) -> Floats:
-        with jax.enable_x64(True), np.errstate(over="ignore", invalid="ignore"):
+        with np.errstate(over="ignore", invalid="ignore"):
             x = self.x(data)
             features = self.design.unmixed(x)
             cure = "Remove those rows, or choose a basis that is defined there."
@@ -118,8 +111,7 @@ class Frame:
 
     def features_at(self, x: Floats) -> Floats:
         """`features` for (n, d) x that is already as the design takes it."""
-        with jax.enable_x64(True):
-            return self.design.unmixed(x) @ self.design.mix
+        return self.design.unmixed(x) @ self.design.mix
 
     def remixed(self, change: Floats) -> "Frame":
         """The same frame with its features multiplied by an invertible matrix."""
@@ -152,12 +144,24 @@ class Frame:
         tilt = None
         if data.corr is not None:
             corr = np.where(q > 0, np.nan_to_num(data.corr.reshape(x.shape)), 0)
-            tilt = corr * np.sqrt(w[:, None] / np.where(q > 0, q, 1))
-            independent = np.maximum(1 - (corr**2).sum(axis=1), 0)
+            share = corr  # the regression of the y error on the x errors, all standardised
+            if data.x_corr is not None:
+                share = (np.linalg.pinv(data.x_corr, hermitian=True) @ corr[..., None])[..., 0]
+            tilt = share * np.sqrt(w[:, None] / np.where(q > 0, q, 1))
+            independent = np.maximum(1 - (corr * share).sum(axis=1), 0)
             w, w_low = w * independent, w_low * independent
-        y = np.zeros(n) if data.y is None else self.scaled(data.y)
-        flags = no_bar.astype(float) if no_bar.any() else None
-        return Points(x, y, q, w, w_low, tilt, np.ones(n, bool), limit, flags)
+        return Points(
+            x=x,
+            y=np.zeros(n) if data.y is None else self.scaled(data.y),
+            q=q,
+            w=w,
+            w_low=w_low,
+            tilt=tilt,
+            keep=np.ones(n, bool),
+            limit=limit,
+            no_bar=no_bar.astype(float) if no_bar.any() else None,
+            x_corr=data.x_corr,
+        )
 
     def scaled(self, y: Any) -> Floats:
         """y in the kernels' units."""
@@ -172,8 +176,3 @@ class Frame:
         unmixed = self.design.mix @ mixed * self.y_scale
         unmixed[0] += self.y_centre
         return assembly.own_coefficients(self.design, self.axes, self.factors, unmixed)
-
-
-def design_matrix(model: Model, train: Data, x: ArrayLike) -> Floats:
-    """A well-conditioned design matrix for x, intercept included."""
-    return Frame.of(model, train).features(Data(x))

@@ -3,11 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
-import jax
 import numpy as np
 
 from cpme import caps
-from cpme._backend.executor import Executor
+from cpme._backend.executor import Executor, bucket
 from cpme.bases import Spline, WithGaps, plain
 from cpme.data import Data, Floats
 from cpme.errors import InputError, whole_number
@@ -25,11 +24,11 @@ def _best_by_count(
     """The best knots found for each count from 0, and their loss: add one, then drop one."""
     from cpme.kernels import knots as kernel  # optax is slow to import
 
-    shared = executor.put(padded(points))
+    shared = executor.put(padded(points, bucket(len(points.y))))
 
     def descend(knots: Floats, steps: int) -> tuple[Floats, float]:
         filled = np.r_[knots, np.full(slots - len(knots), kernel.UNUSED)]
-        with jax.enable_x64(True):
+        with executor.active():
             found, loss = kernel.descend(filled, shared, np.int32(steps), degree)
             return np.asarray(found)[: len(knots)], float(loss)
 

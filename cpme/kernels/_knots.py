@@ -12,7 +12,7 @@ import optax
 from jax import Array, lax
 from jaxtyping import Float, Int
 
-from cpme.kernels import _pooled as pooled
+from cpme.kernels._pooled import scoring, solver
 from cpme.kernels.design import Design, region_of
 from cpme.kernels.records import Points, Settings
 from cpme.kernels.rows import Rows
@@ -36,8 +36,8 @@ def _loss(knots: Knots, points: Points, degree: int) -> Loss:
     design = Design.spline(jnp.sort(knots), degree)
     rows = Rows.of(design, points)
     fixed_design, fixed_rows = lax.stop_gradient((design, rows))
-    solution = pooled.fit(fixed_design, fixed_rows, _SETTINGS)
-    eta = pooled.variances(solution, fixed_rows)[1]
+    solution = solver.solve(fixed_design, [fixed_rows], _SETTINGS).solution()
+    eta = solution.scatter.trust * scoring.unseen_variances(solution, fixed_rows).eta
     return rows.kept(rows.residuals(solution.beta) ** 2 / eta + jnp.log(eta)).sum() / 2
 
 

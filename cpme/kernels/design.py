@@ -4,8 +4,7 @@ With several covariates, $\Psi$ holds one term for each, and any products betwee
 
 $$\mu(x) = \beta_0 + \sum_j b_j^\top \Psi_j(x_j) + \sum_{(j, k)} \Psi_j(x_j)^\top C_{jk} h(x_k)$$
 
-`unmixed` and `region` take NumPy arrays as well as JAX arrays and answer in kind, so that input
-can be checked without compiling anything.
+A design of NumPy arrays answers in NumPy, so features are built without compiling anything.
 """
 
 from dataclasses import dataclass, field
@@ -17,9 +16,9 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float, Int
 
-from cpme.kernels._linalg import dot
+from cpme.kernels._namespace import dot, namespace
 from cpme.kernels.ridge import Ridge
-from cpme.kernels.terms import Custom, Hats, Piecewise, Term, edges, region_of, times
+from cpme.kernels.terms import Custom, Hats, Piecewise, Term, edges, region_of
 
 __all__ = ["Custom", "Design", "Interaction", "Piecewise", "Roles", "Term", "edges", "region_of"]
 
@@ -40,7 +39,7 @@ class Interaction:
     from_main: Float[Any, "main factor"]  # the factor's features = the main features @ this
 
     def added(self, values: Float[Any, "n factor"]) -> Float[Any, "n added"]:
-        return times(values, self.lacking)
+        return dot(values, self.lacking)
 
 
 @jax.tree_util.register_static
@@ -109,7 +108,7 @@ class Design(NamedTuple):
         def along(j: int) -> Array:
             def slopes(term: Term | Hats) -> Array:
                 # An exact x needs no slope, and a user's basis may have none there.
-                return jnp.where(q[:, j, None] > 0, term.slopes(x[:, j]), 0)
+                return namespace(x).where(q[:, j, None] > 0, term.slopes(x[:, j]), 0)
 
             own = slopes(self.terms[j])
             total = dot(own, self.mix[term_at[j]])
@@ -129,7 +128,8 @@ class Design(NamedTuple):
     def ramps(self, x: Float[Array, "n d"]) -> Float[Array, "n m"]:
         """The features of the log scatter: 1, then x clipped to each region of each covariate."""
         ramps = [self.terms[j].ramps(x[:, j]) for j in self._chosen(self.roles.scatter)]
-        return jnp.concatenate([jnp.ones_like(x[:, :1]), *ramps], axis=1)
+        xp = namespace(x, *ramps)
+        return xp.concat([xp.ones_like(x[:, :1]), *ramps], axis=1)
 
     def combine(self, regions: list[Int[Any, "*n"]]) -> Int[Any, "*n"]:
         """One label for each combination of the covariates' regions."""
@@ -139,7 +139,7 @@ class Design(NamedTuple):
         return label
 
     def region(self, x: Float[Any, "n d"]) -> Int[Any, " n"]:
-        return self.combine([term.region(x[:, j]) for j, term in enumerate(self.terms)])
+        return self.combine([term.region(x[..., j]) for j, term in enumerate(self.terms)])
 
     def penalty(self, gram: Float[Any, "p p"]) -> Float[Any, "p p"] | None:
         """The matrix to add to `gram`, the sum of squares and products of the fitted rows'
@@ -147,7 +147,7 @@ class Design(NamedTuple):
         if self.ridge is None:
             return None
         unmixed = self.ridge.unmixed(self.terms, self.products, self.places(), gram)
-        return times(self.mix.T, times(unmixed, self.mix))
+        return dot(self.mix.T, dot(unmixed, self.mix))
 
     def _chosen(self, covariates: tuple[int, ...] | None) -> tuple[int, ...]:
         return tuple(range(len(self.terms))) if covariates is None else covariates

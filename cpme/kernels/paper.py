@@ -17,13 +17,13 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
-from cpme.kernels._iterate import iterate
-from cpme.kernels._linalg import determined, dot, invert
+from cpme.kernels._iterate import Select, iterate
+from cpme.kernels._linalg import Columns, determined, dot, invert, negligible, tiny
 from cpme.kernels._minimisers import Scalar, has_closed_form
 from cpme.kernels.design import Design
 from cpme.kernels.latent import Surveys, locate_quickly, surveys_of
 from cpme.kernels.records import Points, Scores, Settings, Solution, Status, joined
-from cpme.kernels.rows import Rows, variance_floor
+from cpme.kernels.rows import Rows
 
 _SURVEYS_AT_ONCE = 512
 _SCORE_TOL = 1e-10
@@ -69,12 +69,11 @@ def moment_corrected(rows: Rows) -> tuple[Float[Array, " p"], Float[Array, "p p"
     The corrected matrix may be indefinite. Correlated errors correct X'y likewise.
     """
     gram, target = rows.normal_equations(rows.kept(1))
-    matrix, points = gram, rows.points
-    for j, slope in enumerate(rows.slopes):
-        matrix -= slope.gram(rows.kept(points.q[:, j]))
-        if points.tilt is not None:
-            target -= slope.sums(rows.kept(points.tilt[:, j] * points.q[:, j]))
-    return jnp.linalg.solve(matrix, target), gram
+    slopes = Columns.of(rows.slopes.values, shared=rows.features.pairs is not None)
+    q = rows.kept(rows.points.q.T)
+    if rows.points.tilt is not None:
+        target -= slopes.sums((rows.points.tilt.T * q).ravel())
+    return jnp.linalg.solve(gram - slopes.gram(q.ravel()), target), gram
 
 
 def _surveys(design: Design, points: Points) -> Surveys:
@@ -90,10 +89,11 @@ def _feasible_gls(
     """The fit, and the weights of its last iteration."""
     beta, gram = moment_corrected(rows)
     # A high floor: without a y error bar, weights of 1 / residual^2 make the equations singular.
-    floor = variance_floor([rows]) / float(jnp.finfo(beta.dtype).eps) ** 0.25
+    variance = rows.mean((rows.points.y - rows.mean(rows.points.y)) ** 2)
+    floor = (negligible(beta) * variance + tiny(beta)) / float(jnp.finfo(beta.dtype).eps) ** 0.25
     variances = jax.vmap(_variances, (None, None, None, 0, 0, 0))
 
-    def step(state: _GlsState) -> tuple[_GlsState, Scalar]:
+    def step(state: _GlsState, _: Select) -> tuple[_GlsState, Scalar]:
         s, eta, _ = variances(design, state.beta, floor, rows.points, state.s, surveys)
         weights = rows.kept(1 / eta)
         matrix, target = rows.normal_equations(weights)
@@ -135,7 +135,7 @@ def settle(
         following = _variances(design, beta, floor, point, s, surveys).s
         return jnp.where(excess(s, following) > 0, following, s)
 
-    def step(state: tuple[Variances, Scalar]) -> tuple[tuple[Variances, Scalar], Scalar]:
+    def step(state: tuple[Variances, Scalar], _: Select) -> tuple[tuple[Variances, Scalar], Scalar]:
         last, s = state
         if stride > 1:
             here, s = point, lax.fori_loop(1, stride, advance, s)

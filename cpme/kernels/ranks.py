@@ -11,25 +11,29 @@ Symmetric tails use both sides and take the references' absolute values.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import NamedTuple
 
-import jax.numpy as jnp
-from jax import Array, lax
-from jaxtyping import Bool, Float, Int
+import numpy as np
 
 from cpme.kernels._censoring import chance_of_reaching
+from cpme.kernels._iterate import bisect
+from cpme.kernels._namespace import Array, namespace, on_device, rows_with
+from cpme.kernels._order import highest_by_bisection, highest_by_sorting, ordered, unordered
 from cpme.kernels.records import Scores
 
 SIDES = {"symmetric": (1, -1), "equal": (1, -1), "upper": (1,), "lower": (-1,)}
+_WINDOW, _HALVINGS = 0.25, 15  # in which `threshold_near` looks
+_NUDGE = 0.01  # over which it takes the limits' share to be a straight line
 
 
 class Peers(NamedTuple):
     """How each training point enters a ranking."""
 
-    labels: Int[Any, " n"]  # it is ranked with new points of its label; -1 with nobody
-    strangest: Bool[Any, "sides n"]  # it counts as at least as strange as any candidate
-    weight: Float[Any, " n"] | None = None
-    limit: Int[Any, " n"] | None = None  # not 0 where it counts by the fitted tail
+    labels: Array  # (n,) it is ranked with new points of its label; -1 with nobody
+    strangest: Array  # (sides, n) it counts as at least as strange as any candidate
+    weight: Array | None = None  # (n,)
+    limit: Array | None = None  # (n,) not 0 where it counts by the fitted tail
 
 
 def shares(tails: str) -> int:
@@ -37,26 +41,26 @@ def shares(tails: str) -> int:
     return 2 if tails == "equal" else 1
 
 
-def with_slack(scores: Any) -> Any:
-    """Scores raised by a hair, so that rounding cannot break a tie against coverage."""
+def with_slack(scores: Array) -> Array:
+    """Raise scores by a hair, so that rounding cannot break a tie against coverage."""
     slack = 1e-8 if scores.dtype.itemsize == 8 else 3e-5
-    return scores * (1 + slack * scores.__array_namespace__().sign(scores)) + slack
+    return scores * (1 + slack * namespace(scores).sign(scores)) + slack
 
 
-def references(signed: Any, sides: Any, symmetric: bool, strangest: Any) -> Float[Any, "sides n"]:
-    """The training scores as each side sees them. One whose fit failed is the most conforming."""
-    xp = signed.__array_namespace__()
-    seen = abs(signed) if symmetric else sides[:, None] * signed
-    return xp.where(strangest, xp.inf, xp.where(xp.isnan(signed), -xp.inf, seen))
+def references(signed: Array, sides: Array, symmetric: bool, strangest: Array) -> Array:
+    """(sides, n): the training scores as each side sees them. A failed one conforms the most."""
+    xp, signed = namespace(signed), signed[..., None, :]
+    seen = abs(signed) if symmetric else sides[..., None] * signed
+    return xp.where(strangest, xp.inf, xp.fmax(seen, -xp.inf))
 
 
-def cutoffs(signed: Any, sides: Any) -> Float[Any, "sides n"]:
-    """What a reference must reach to be at least as strange as each of these new scores."""
-    xp = signed.__array_namespace__()
-    return xp.where(xp.isnan(signed), -xp.inf, -with_slack(-sides[:, None] * signed))
+def cutoffs(signed: Array, sides: Array) -> Array:
+    """(sides, n): what a reference must reach to be as strange as each of these new scores."""
+    xp = namespace(signed)
+    return xp.fmax(-with_slack(-sides[..., None] * signed[..., None, :]), -xp.inf)
 
 
-def weight_needed(rates: Any, others: Any, own: Any) -> Any:
+def weight_needed(rates: Array, others: Array, own: Array) -> Array:
     """The weight of others that must be as strange for p to exceed each miss rate."""
     hair = 1e-13 if rates.dtype.itemsize == 8 else 2e-7  # turns "exceed" into "reach"
     return (others + own) * (rates + hair) - own
@@ -64,22 +68,22 @@ def weight_needed(rates: Any, others: Any, own: Any) -> Any:
 
 @dataclass(frozen=True)
 class Ranking:
-    """The training scores that one new point is ranked among."""
+    """The training scores that one new point is ranked among, in each lane."""
 
-    signed: Float[Array, " n"]
-    among: Bool[Array, " n"]
+    signed: Array  # (n,)
+    among: Array  # (n,)
     peers: Peers
-    sides: Float[Array, " sides"]
+    sides: Array
     symmetric: bool
 
     @classmethod
     def of(cls, signed: Array, among: Array, peers: Peers, tails: str) -> "Ranking":
-        return cls(
-            signed, among, peers, jnp.array(SIDES[tails], signed.dtype), tails == "symmetric"
-        )
+        sides = namespace(signed).asarray(SIDES[tails], signed.dtype)
+        return cls(signed, among, peers, sides, tails == "symmetric")
 
-    @property
-    def references(self) -> Float[Array, "sides n"]:
+    @cached_property
+    def references(self) -> Array:
+        """(sides, n)."""
         return references(self.signed, self.sides, self.symmetric, self.peers.strangest)
 
     @property
@@ -87,96 +91,100 @@ class Ranking:
         """The weight of them all."""
         return self._sum(self.among)
 
-    def _sum(self, share: Array) -> Array:
+    def _sum(self, share: Array, rows: Array = slice(None)) -> Array:
         if self.peers.weight is None and share.dtype == bool:
-            return share.sum(axis=-1, dtype=jnp.int32)
-        weight = 1 if self.peers.weight is None else self.peers.weight
+            return share.sum(axis=-1, dtype=np.int32)
+        weight = 1 if self.peers.weight is None else self.peers.weight[rows]
         return (share.astype(self.signed.dtype) * weight).sum(axis=-1)
 
-    def _weight(self, reached: Array, cutoff: Callable[[], Array]) -> Float[Array, "sides levels"]:
-        """Add up who has `reached` a cutoff, (sides, levels, n); a limit, by its chance to."""
-        limit = self.peers.limit
-        if limit is None:
-            return self._sum(reached & self.among)
-        sides = self.sides[:, None, None]
-        chance = chance_of_reaching(self.signed, limit, sides, cutoff(), self.symmetric)
-        modelled = (limit != 0) & ~jnp.isnan(self.signed)
-        return self._sum(jnp.where(self.among, jnp.where(modelled, chance, reached), 0))
+    def _modelled(self) -> Array:
+        """The rows that count by the fitted tail."""
+        return self.among & (self.peers.limit != 0) & ~namespace(self.signed).isnan(self.signed)
 
-    def as_strange(self, cutoff: Float[Array, "sides n"]) -> Float[Array, ""]:
-        """The weight of those at least as strange as the new point, on its stranger side."""
-        return self._weight((self.references >= cutoff)[:, None], lambda: cutoff[:, None]).min()
+    def _counted(self) -> Array:
+        """(1, 1, n): the rows that count by their own score."""
+        whole = self.among if self.peers.limit is None else self.among & ~self._modelled()
+        return whole[..., None, None, :]
+
+    def _hidden(self, cutoff: Array) -> Array:
+        """(sides, levels): the weight with which limits reach a cutoff, (sides, levels, n or 1)."""
+        if (limit := self.peers.limit) is None:
+            return 0
+        rows = rows_with(limit != 0)
+        bound, modelled = (each[..., None, None, rows] for each in (self.signed, self._modelled()))
+        cutoff = cutoff if cutoff.shape[-1] == 1 else cutoff[..., rows]
+        sides = self.sides[..., None, None]
+        chance = chance_of_reaching(bound, limit[rows], sides, cutoff, self.symmetric)
+        return self._sum(namespace(chance).where(modelled, chance, 0), rows)
+
+    def as_strange(self, cutoff: Array) -> Array:
+        """The weight of those that reach `cutoff`, (sides, n or 1), on the stranger side."""
+        reached = (self.references >= cutoff)[..., None, :] & self._counted()
+        return (self._sum(reached) + self._hidden(cutoff[..., None, :])).min(axis=(-2, -1))
 
     def highest(
         self,
-        values: Float[Array, "sides n"],
+        values: Array,
         cutoff_at: Callable[[Array], Array],
-        needed: Float[Array, " levels"],
+        needed: Array,
         bits: int | None = None,
-    ) -> Float[Array, "sides levels"]:
-        """The highest t that rows of the `needed` weight reach; infinite if none is needed.
+    ) -> Array:
+        """(sides, levels): the highest t that rows of the `needed` weight reach; inf for none.
 
-        A detection reaches t if its value does. For a limit, t stands for the score
-        `cutoff_at(t)`. Without weights or limits this is the k-th largest value.
+        A detection reaches t if its entry in `values`, (sides, n), does. For a limit, t stands for
+        the score `cutoff_at(t)`. Without weights or limits this is the k-th largest value.
         """
-        keys = _ordered(values)[:, None]
+        xp, counted, needed = namespace(values), self._counted(), needed[..., None, :]
+        if xp is np and self.peers.limit is None:
+            values = values if counted.all() else np.where(counted[..., 0, :], values, -np.inf)
+            found = highest_by_sorting(values, self.peers.weight, needed)
+            return np.where(needed > 0, found, np.inf)
+        keys = ordered(values)[..., None, :]
 
         def enough(trial: Array) -> Array:
-            def cutoff() -> Array:
-                t = _unordered(trial, values.dtype)
-                return cutoff_at(t.astype(self.signed.dtype)[..., None])
+            weight = self._sum((keys >= trial[..., None]) & counted)
+            if self.peers.limit is not None:
+                t = unordered(trial, values.dtype).astype(self.signed.dtype)
+                weight = weight + self._hidden(cutoff_at(t[..., None]))
+            return weight >= needed
 
-            return self._weight(keys >= trial[..., None], cutoff) >= needed
+        shape = np.broadcast_shapes(keys.shape[:-1], counted.shape[:-1], needed.shape)
+        found = highest_by_bisection(enough, xp.zeros(shape, values.dtype), bits)
+        return xp.where(needed > 0, found, xp.inf)
 
-        found = _highest_float(enough, (len(values), len(needed)), values.dtype, bits)
-        return jnp.where(needed > 0, found, jnp.inf)
+    def threshold_near(self, guess: Array, needed: Array) -> Array:
+        """With one side, the score that decides the rank; or a step towards it from `guess`."""
+        xp = namespace(guess)
+        if xp is np and self.peers.limit is None:
+            found = self.highest(self.references, lambda t: t, needed[..., None])
+            return found[..., 0, 0].astype(guess.dtype)
+        values = xp.where(self._counted()[..., 0, 0, :], self.references[..., 0, :], -xp.inf)
+        here = further = 0
+        if self.peers.limit is not None:
+            two = xp.stack([guess, guess + _NUDGE], axis=-1)[..., None, :, None]
+            here, further = xp.moveaxis(self._hidden(two)[..., 0, :], -1, 0)
 
-    def gap(self, cutoff: Float[Array, "sides n"], needed: Array) -> Float[Array, "sides levels"]:
-        """How far the new score could rise and still conform: its sign, and three digits."""
-        margin = jnp.where(cutoff == -jnp.inf, jnp.inf, self.references - cutoff)
-        return self.highest(margin.astype(jnp.float32), lambda t: cutoff[:, None] + t, needed, 20)
+        def is_higher(t: Array) -> Array:
+            seen = self._sum(values >= t[..., None].astype(values.dtype))
+            return seen + here + (further - here) * (t - guess) / _NUDGE >= needed
+
+        found = bisect(is_higher, guess - _WINDOW, guess + _WINDOW, _HALVINGS)
+        return xp.where(self._sum(values == xp.inf) >= needed, xp.inf, found)
+
+    def gap(self, cutoff: Array, needed: Array) -> Array:
+        """(sides, levels): how far the new score could rise and still conform, to three digits."""
+        xp = namespace(cutoff)
+        margin = xp.where(cutoff == -xp.inf, xp.inf, self.references - cutoff)
+        return self.highest(
+            margin.astype(xp.float32), lambda t: cutoff[..., None, :] + t, needed, bits=20
+        )
 
 
 def p_value(scores: Scores, tails: str = "symmetric", by_region: bool = False) -> Array:
     """The conformal p-value of the last of the scored points."""
-    among = (scores.region[:-1] == scores.region[-1]) | (not by_region)
-    peers = Peers(None, jnp.zeros((len(SIDES[tails]), len(among)), bool))
-    ranking = Ranking.of(scores.signed[:-1], among, peers, tails)
-    count = 1 + ranking.as_strange(cutoffs(scores.signed[-1:], ranking.sides))
-    return jnp.minimum(1, shares(tails) * count.astype(scores.signed.dtype) / (ranking.total + 1))
-
-
-def _flip(raw: Array) -> Array:  # its own inverse
-    return jnp.where(raw < 0, raw ^ jnp.iinfo(raw.dtype).max, raw)
-
-
-def _ordered(values: Array) -> Array:
-    """Integers in the same order as these floats."""
-    integer = jnp.dtype(f"int{jnp.finfo(values.dtype).bits}")
-    return _flip(lax.bitcast_convert_type(jnp.where(values == 0, 0, values), integer))
-
-
-def _unordered(keys: Array, dtype: Any) -> Array:
-    """The inverse of `_ordered`; keys beyond those of the floats become infinite."""
-    low, high = _ordered(jnp.array([-jnp.inf, jnp.inf], dtype))
-    return lax.bitcast_convert_type(_flip(jnp.clip(keys, low, high)), dtype)
-
-
-def _highest_float(
-    enough: Callable[[Array], Array], shape: tuple[int, ...], dtype: Any, bits: int | None
-) -> Array:
-    """The highest floats whose `_ordered` keys are `enough`, by bisection on the bit pattern.
-
-    That is linear in n, takes any rank without recompiling and is several times faster on a CPU
-    than a sort. With `bits`, only that many leading bits are found: the result is rounded down,
-    and its sign is still exact.
-    """
-    width = jnp.finfo(dtype).bits
-    integer = jnp.dtype(f"int{width}")
-
-    def decide(bit: Array, found: Array) -> Array:
-        trial = found + (jnp.ones((), integer) << (width - 1 - bit).astype(integer))
-        return jnp.where(enough(trial), trial, found)
-
-    keys = lax.fori_loop(0, bits or width, decide, jnp.full(shape, jnp.iinfo(integer).min, integer))
-    return _unordered(keys, dtype)
+    signed, region, _ = on_device(scores)
+    xp, among = namespace(signed), (region[:-1] == region[-1]) | (not by_region)
+    peers = Peers(None, xp.zeros((len(SIDES[tails]), len(among)), bool))
+    ranking = Ranking.of(signed[:-1], among, peers, tails)
+    count = 1 + ranking.as_strange(cutoffs(signed[-1:], ranking.sides))
+    return xp.minimum(1, shares(tails) * count.astype(signed.dtype) / (ranking.total + 1))

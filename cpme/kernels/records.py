@@ -12,6 +12,7 @@ from jax import Array
 from jaxtyping import Bool, Float, Int
 
 from cpme._util.names import score_object
+from cpme.kernels._namespace import namespace
 
 
 class Status(IntEnum):
@@ -39,6 +40,7 @@ class Points(NamedTuple):
     keep: Any  # (n,) bool: False for a row that no fit may see, such as padding
     limit: Int[Any, " n"] | None = None  # +1 where y is an upper limit, -1 a lower one
     no_bar: Float[Any, "n d+1"] | None = None  # 1 where the bar of an x, or of y, is missing
+    x_corr: Float[Any, "n d d"] | None = None  # the correlations between the x errors
 
     @classmethod
     def of(cls, x: Any, y: Any, x_err: Any = 0.0, y_err: Any = 0.0) -> "Points":
@@ -59,8 +61,10 @@ class Points(NamedTuple):
 
 
 def cleared(mask: Bool[Array, " n"], rows: Int[Array, " k"] | None) -> Bool[Array, " n"]:
-    """`mask`, False at these rows. -1 is no row."""
-    return mask if rows is None else mask & (jnp.arange(len(mask)) != rows[:, None]).all(axis=0)
+    """`mask`, False at these rows, which may differ between lanes. -1 is no row."""
+    if rows is None:
+        return mask
+    return mask & (namespace(mask, rows).arange(len(mask)) != rows[..., None]).all(axis=-2)
 
 
 def _fingerprint(value: Any) -> Any:
@@ -149,6 +153,6 @@ class Forecast(NamedTuple):
 Record = TypeVar("Record", Points, Scores)
 
 
-def joined(parts: list[Record]) -> Record:
+def joined(parts: list[Record], axis: int = 0) -> Record:
     """Concatenate records field by field."""
-    return jax.tree.map(lambda *fields: jnp.concatenate(fields), *parts)
+    return jax.tree.map(lambda *fields: namespace(*fields).concat(fields, axis=axis), *parts)

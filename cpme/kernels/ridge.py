@@ -16,7 +16,8 @@ from typing import Any, NamedTuple
 
 from jaxtyping import Float
 
-from cpme.kernels.terms import Term, times
+from cpme.kernels._namespace import dot, namespace
+from cpme.kernels.terms import Term, outer
 
 
 class Ridge(NamedTuple):
@@ -36,9 +37,10 @@ class Ridge(NamedTuple):
         self, gram: Float[Any, "p p"]
     ) -> tuple[Float[Any, " main"], Float[Any, "main main"]]:
         """The mean and the covariance of the main features, of which the first is 1."""
-        sums = times(self.unmix.T, times(gram, self.unmix))
-        mean = sums[0] / sums[0, 0]
-        return mean + self.shift, sums / sums[0, 0] - mean[:, None] * mean
+        sums = dot(self.unmix.T, dot(gram, self.unmix))
+        averages = sums / sums[..., :1, :1]
+        mean = averages[..., 0, :]
+        return mean + self.shift, averages - outer(mean, mean)
 
     def unmixed(
         self,
@@ -47,27 +49,36 @@ class Ridge(NamedTuple):
         places: tuple[list[slice], list[slice], list[slice]],
         gram: Float[Any, "p p"],
     ) -> Float[Any, "p p"]:
-        """The penalty on the unmixed coefficients of a `Design` with these parts."""
-        xp = gram.__array_namespace__()
+        """The penalty on the unmixed coefficients of a `Design` with these parts, in each lane."""
         term_at, added_at, product_at = places
         mean, covariance = self.moments(gram)
-        identity = xp.eye(len(gram), dtype=gram.dtype)
+        identity = namespace(mean).eye(gram.shape[-1], dtype=gram.dtype)
         metrics = [
-            term.metric(mean[at], covariance[at, at])
+            term.metric(mean[..., at], covariance[..., at, at])
             for term, at in zip(terms, term_at, strict=True)
         ]
 
-        centred = identity[: len(mean)]  # all the coefficients -> the main ones, after centring
-        forms = []
+        main = identity[: mean.shape[-1]]
+        centred, forms = main, []  # all the coefficients -> the main ones, after centring
         for i, (product, at) in enumerate(zip(products, product_at, strict=True)):
             own, factor = term_at[product.covariate], product.from_main
-            factor_mean = times(mean, factor)
-            left_over = xp.kron(identity[: len(mean), own], factor_mean[None])
-            left_over += xp.kron(mean[None, own], factor)
-            centred = centred + times(left_over, identity[at])
-            metric = product.factor.metric(factor_mean, times(factor.T, times(covariance, factor)))
-            both = xp.kron(metrics[product.covariate], metric)
-            forms.append((identity[at], self.products[i] * both))
-        forms += [(centred[at], self.terms[j] * metrics[j]) for j, at in enumerate(term_at)]
-        forms += [(centred[at], self.added[i] * identity[at, at]) for i, at in enumerate(added_at)]
-        return sum(times(part.T, times(metric, part)) for part, metric in forms)
+            factor_mean = dot(mean, factor)
+            left_over = _kron(main[:, own], factor_mean[..., None, :])
+            left_over = left_over + _kron(mean[..., None, own], factor)
+            centred = centred + dot(left_over, identity[at])
+            metric = product.factor.metric(factor_mean, dot(factor.T, dot(covariance, factor)))
+            forms.append(
+                (identity[at], self.products[i] * _kron(metrics[product.covariate], metric))
+            )
+        forms += [(centred[..., at, :], self.terms[j] * metrics[j]) for j, at in enumerate(term_at)]
+        forms += [
+            (centred[..., at, :], self.added[i] * identity[at, at]) for i, at in enumerate(added_at)
+        ]
+        # Starting from `gram` gives the result its lanes, even if no metric has any.
+        return sum((dot(part.mT, dot(metric, part)) for part, metric in forms), 0 * gram)
+
+
+def _kron(a: Float[Any, "... i j"], b: Float[Any, "... k l"]) -> Float[Any, "... i*k j*l"]:
+    """The Kronecker product, in each lane."""
+    both = a[..., :, None, :, None] * b[..., None, :, None, :]
+    return both.reshape(*both.shape[:-4], a.shape[-2] * b.shape[-2], a.shape[-1] * b.shape[-1])

@@ -8,8 +8,7 @@ Every term answers the same questions:
 - `metric`: the matrix $M$ of its ridge penalty $b^\top M b$ (see `cpme.kernels.ridge`), given the
   mean and the covariance of its features over the fitted rows.
 
-All but `ramps` take NumPy arrays as well as JAX arrays and answer in kind, so that input can be
-checked without compiling anything.
+All take NumPy arrays as well as JAX arrays and answer in kind. A `metric` may have lanes.
 """
 
 from collections.abc import Callable
@@ -24,7 +23,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 
-from cpme.kernels._linalg import dot
+from cpme.kernels._namespace import dot, namespace
 
 # `Any` stands for "NumPy or JAX".
 X = Float[Any, "*n"]
@@ -34,9 +33,9 @@ Mean = Float[Any, " size"]
 Square = Float[Any, "size size"]
 
 
-def times(a: Float[Any, "..."], b: Float[Any, "..."]) -> Float[Any, "..."]:
-    """`dot`, which leaves NumPy arrays to NumPy."""
-    return a @ b if isinstance(a, np.ndarray) and isinstance(b, np.ndarray) else dot(a, b)
+def outer(a: Float[Any, "... a"], b: Float[Any, "... b"]) -> Float[Any, "... a b"]:
+    """Multiply every entry of `a` by every entry of `b`, in each lane."""
+    return a[..., :, None] * b[..., None, :]
 
 
 def region_of(knots: Float[Any, " k"], x: X) -> Labels:
@@ -46,18 +45,20 @@ def region_of(knots: Float[Any, " k"], x: X) -> Labels:
 
 def edges(knots: Float[Array, " k"]) -> tuple[Float[Array, " k+1"], Float[Array, " k+1"]]:
     """The left and the right end of each region."""
-    infinity = jnp.full(1, jnp.inf, knots.dtype)
-    return jnp.concatenate([-infinity, knots]), jnp.concatenate([knots, infinity])
+    xp = namespace(knots)
+    infinity = xp.full(1, xp.inf, knots.dtype)
+    return xp.concat([-infinity, knots]), xp.concat([knots, infinity])
 
 
 def _ramps(knots: Float[Array, " k"], anchors: Float[Array, " k+1"], x: X) -> Features:
     """x clipped to each region."""
-    return jnp.clip(x[..., None], *edges(knots)) - anchors
+    return namespace(x, knots).clip(x[..., None], *edges(knots)) - anchors
 
 
 def _about_their_mean(like: Mean) -> Square:
     """The sum of squares about their mean of some coefficients and of a first one that is 0."""
-    return like.__array_namespace__().eye(len(like), dtype=like.dtype) - 1 / (len(like) + 1)
+    size = like.shape[-1]
+    return namespace(like).eye(size, dtype=like.dtype) - 1 / (size + 1)
 
 
 class Piecewise(NamedTuple):
@@ -110,8 +111,11 @@ class Piecewise(NamedTuple):
         r"""The variance of the curve, plus $(c\,s^{degree})^2$ for each $c\,(x - knot)_+^{degree}$
         in it, where s is the standard deviation of x. Neither depends on how it is written."""
         jumps = self.coefficients[-1, 1:] - self.coefficients[-1, :-1]
-        variance = 1 if self.line is None else times(self.line, times(covariance, self.line))
-        return covariance + variance**self.degree * times(jumps.T, jumps)
+        kinks = dot(jumps.T, jumps)
+        if self.line is None:
+            return covariance + kinks
+        variance = dot(dot(covariance, self.line), self.line)
+        return covariance + variance[..., None, None] ** self.degree * kinks
 
     def _horner(
         self, x: X, factors: list[int], coefficients: Float[Any, "powers k+1 size"]
@@ -142,11 +146,11 @@ class Custom:
         return len(self.knots) + 1
 
     def features(self, x: X) -> Features:
-        return _apply(self.function, x)
+        return _in_kind(partial(_apply, self.function), x)
 
     def slopes(self, x: X) -> Features:
         """On a boundary, those just to its left."""
-        return _differentiate(self.function, self.knots, x)
+        return _in_kind(partial(_differentiate, self.function, self.knots), x)
 
     def ramps(self, x: X) -> Features:
         return _ramps(self.knots, self.anchors, x)
@@ -157,6 +161,16 @@ class Custom:
     def metric(self, mean: Mean, covariance: Square) -> Square:
         """The usual ridge on standardised features."""
         return covariance * covariance.__array_namespace__().eye(self.size, dtype=mean.dtype)
+
+
+def _in_kind(compiled: Callable[[X], Features], x: X) -> Features:
+    """Call a compiled function. A NumPy x is padded, so that few shapes are ever compiled."""
+    if namespace(x) is not np:
+        return compiled(x)
+    padded = np.resize(x, max(64, 8 ** -(-(x.size - 1).bit_length() // 3)))
+    with jax.enable_x64(True):
+        values = np.asarray(compiled(padded))
+    return values[: x.size].reshape(*x.shape, values.shape[-1])
 
 
 @partial(jax.jit, static_argnums=0)
@@ -273,12 +287,13 @@ class Gapped(NamedTuple):
     def metric(self, mean: Mean, covariance: Square) -> Square:
         """That of the inner term over the rows that have an x, plus the square of how far the
         gaps' level lies from the mean of those rows."""
-        xp = mean.__array_namespace__()
-        present = xp.maximum(1 - mean[-1], xp.finfo(mean.dtype).eps)
-        centre = mean[:-1] / present
-        spread = covariance[:-1, :-1] / present - mean[-1] * centre[:, None] * centre
-        offset = xp.concat([-centre, xp.ones_like(mean[-1:])])
-        return xp.pad(self.inner.metric(centre, spread), (0, 1)) + offset[:, None] * offset
+        xp, absent = namespace(mean), mean[..., -1:]
+        present = xp.maximum(1 - absent, xp.finfo(mean.dtype).eps)
+        centre = mean[..., :-1] / present
+        spread = covariance[..., :-1, :-1] / present[..., None] - outer(absent * centre, centre)
+        offset = xp.concat([-centre, xp.ones_like(absent)], axis=-1)
+        embed = xp.eye(self.size, self.size - 1, dtype=mean.dtype)
+        return dot(embed, dot(self.inner.metric(centre, spread), embed.T)) + outer(offset, offset)
 
     def _masked(self, x: X, values: Features, last: int) -> Features:
         xp = x.__array_namespace__()

@@ -1,5 +1,6 @@
 """What a score is. A subclass needs only `fit`."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -9,8 +10,9 @@ from jaxtyping import Float, Int
 
 from cpme._util.wording import spell
 from cpme.errors import InputError
-from cpme.kernels._scores import score_each
+from cpme.kernels._scores import in_lanes, score_each
 from cpme.kernels.design import Design
+from cpme.kernels.programs import Program
 from cpme.kernels.records import Points, Scores, Settings, Solution
 from cpme.kernels.rows import Rows
 
@@ -26,6 +28,15 @@ class Scan(NamedTuple):
     def typical_candidates(self) -> int:
         """About how many candidates one set takes, all told."""
         return 2 * len(self.outward) + round(10 * self.roughness**1.5)
+
+
+class LocalSolver(NamedTuple):
+    """The kernels with which a score follows its training fit: see `kernels._pooled.local`."""
+
+    leverage_scores: Callable[[Design, Rows, Rows, Settings], Scores]
+    anchor: Callable[[Design, Rows, Solution], Any]
+    ends: Program
+    counts: Program
 
 
 class Score:
@@ -58,8 +69,19 @@ class Score:
     """Whether `fit` applies `design.penalty`, which ridges, categories and gaps need."""
     takes_products: ClassVar[bool] = True
     """False if it reads `design.terms` and takes the mean to be their sum."""
-    local_solver: Any = None
-    """Optional kernels that follow the training fit to a set's ends: see `kernels.pooled.local`."""
+    takes_x_cov: ClassVar[bool] = True
+    """False if it reads `points.q` as independent errors, and not through `rows.x_variance`."""
+    local_solver: ClassVar[Any] = None
+    """A built-in score's `LocalSolver`. A subclass may change the equations, so it has none."""
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        cls.local_solver = vars(cls).get("local_solver")
+
+    @property
+    def takes_lanes(self) -> bool:
+        """Whether its methods take NumPy arrays too, and a leading axis of fits without `vmap`."""
+        return self.local_solver is not None
 
     @property
     def name(self) -> str:
@@ -100,14 +122,14 @@ class Score:
     def leverage_fit(
         self, design: Design, train: Points, new: Points, settings: Settings
     ) -> tuple[Scores, Solution | None]:
-        """`leverage_scores`, and if possible the fit itself, which saves compiling another."""
+        """`leverage_scores`, as the first of a pair. The second is not read."""
         return self.leverage_scores(design, train, new, settings), None
 
     def deleted_fits(
         self, design: Design, rows: Rows, index: Int[Array, " k"], settings: Settings
     ) -> Solution:
         """One fit without each row in `index`, as masks over the same arrays."""
-        return jax.vmap(lambda i: self.fit(design, rows.without(i), settings))(index)
+        return in_lanes(settings, lambda i: self.fit(design, rows.without(i), settings))(index)
 
     def refit_scores(self, design: Design, rows: Rows, settings: Settings, chunk: int) -> Scores:
         """Score each row with a fit to all the others, `chunk` fits at a time."""
@@ -116,7 +138,7 @@ class Score:
         index = jnp.arange(rounds * -(-n // rounds)).reshape(rounds, -1)
         fits = lax.map(lambda some: self.deleted_fits(design, rows, some, settings), index)
         solutions = jax.tree.map(lambda a: a.reshape(index.size, *a.shape[2:])[:n], fits)
-        return score_each(design, solutions, rows.points, settings)
+        return score_each(design, solutions, rows, settings)
 
     def cost(self, design: Design) -> int:
         """Roughly how many values a fit holds for each row, relative to least squares."""

@@ -28,7 +28,7 @@ class Paper(Score):
     # exact point has no scale of its own.
     scan = Scan(tuple(_OUTWARD.tolist()), roughness=5.0, least_spread=1e-3)
     latent_regions = needs_y_err = True
-    takes_products = False  # the latent x is sought along one term at a time
+    takes_products = takes_x_cov = False  # the latent x is sought along one term at a time
 
     def fit(self, design: Design, rows: Rows, settings: Settings) -> Solution:
         return paper.fit(design, rows, settings)

@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass
 
-from jax import Array
-
-from cpme.kernels._pooled import local, scoring, solver
+from cpme.kernels._namespace import Array
+from cpme.kernels._pooled import anchor, local, scoring, solver
 from cpme.kernels.design import Design
-from cpme.kernels.records import Points, Scores, Settings, Solution, joined
+from cpme.kernels.records import Points, Scores, Settings, Solution
 from cpme.kernels.rows import Rows
-from cpme.scores.base import Score
+from cpme.scores.base import LocalSolver, Score
 
 
 @dataclass(frozen=True)
@@ -23,29 +22,24 @@ class Pooled(Score):
     tolerance = 1e-10
     default_method = "leverage"
     unit_free = takes_limits = takes_penalty = True
-    local_solver = local
+    local_solver = LocalSolver(
+        leverage_scores=scoring.leverage_scores,
+        anchor=anchor.anchor,
+        ends=local.ends,
+        counts=local.counts,
+    )
 
     def fit(self, design: Design, rows: Rows, settings: Settings) -> Solution:
-        return solver.fit(design, rows, settings)
+        return solver.solve(design, [rows], settings).solution()
 
     def spread(self, solution: Solution, rows: Rows) -> Array:
         return scoring.spread(solution, rows)
 
     def intrinsic_variance(self, solution: Solution, rows: Rows) -> Array:
-        return scoring.variances(solution, rows)[0]
+        return solution.scatter.trust * scoring.unseen_variances(solution, rows).intrinsic
 
     def leverage_scores(
         self, design: Design, train: Points, new: Points, settings: Settings
     ) -> Scores:
-        return self.leverage_fit(design, train, new, settings)[0]
-
-    def leverage_fit(
-        self, design: Design, train: Points, new: Points, settings: Settings
-    ) -> tuple[Scores, Solution]:
-        blocks = [Rows.of(design, train, shared=True), Rows.of(design, new)]
-        root, scores = solver.solve(design, blocks, settings), []
-        for rows in blocks:
-            signed, _ = scoring.deleted_scores(rows, root.at, root.constants.scales, root.inverse)
-            status = root.status.repeat(len(signed))
-            scores.append(Scores(signed, design.region(rows.points.x), status))
-        return joined(scores), root.solution()
+        blocks = Rows.of(design, train, shared=True), Rows.of(design, new)
+        return scoring.leverage_scores(design, *blocks, settings)

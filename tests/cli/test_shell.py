@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from cpme._util.cache import TRACES_VARIABLE, cache_root
+from cpme._util.cache import cache_root
 from cpme.cli import compiled, messages
 from cpme.cli.output import check_folder, check_outputs, readable, write_table
 from cpme.errors import CpmeWarning, InputError
@@ -180,7 +180,7 @@ def environment(tmp_path, monkeypatch):
 def test_compiled_code_is_cached_in_a_private_folder(environment):
     compiled.switch_on()
     folder = cache_root() / "compiled"
-    assert environment["JAX_COMPILATION_CACHE_DIR"] == environment[TRACES_VARIABLE] == str(folder)
+    assert environment["JAX_COMPILATION_CACHE_DIR"] == str(folder)
     assert stat.S_IMODE(folder.stat().st_mode) == 0o700
 
 
@@ -189,7 +189,7 @@ def test_a_cache_that_others_can_write_is_not_used(environment):
     (cache_root() / "compiled").mkdir(parents=True)
     (cache_root() / "compiled").chmod(0o777)
     compiled.switch_on()
-    assert not {"JAX_COMPILATION_CACHE_DIR", TRACES_VARIABLE} & environment.keys()
+    assert "JAX_COMPILATION_CACHE_DIR" not in environment
 
 
 def test_a_cache_that_cannot_be_made_is_done_without(environment):

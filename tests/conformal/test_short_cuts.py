@@ -111,15 +111,15 @@ def test_with_several_covariates(tails, searched):
 @pytest.mark.parametrize("seeds", [range(1), pytest.param(range(1, 7), marks=slow)])
 @slow
 def test_a_long_table_is_expanded(seeds, searched, monkeypatch):
-    from cpme.conformal.methods._following import _Follower
+    from cpme.conformal.methods._following import _Ends
 
-    left, over_all_rows = [], _Follower.over_all_rows
+    left, over_all_rows = [], _Ends.over_all_rows
 
     def counting(self, todo, progress):
         left.append(len(todo))
         over_all_rows(self, todo, progress)
 
-    monkeypatch.setattr(_Follower, "over_all_rows", counting)
+    monkeypatch.setattr(_Ends, "over_all_rows", counting)
     for seed in seeds:
         harder = list(HARD.values())[seed % len(HARD)]
         data = harder(sample(seed, 8016), np.random.default_rng(seed))

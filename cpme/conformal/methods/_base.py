@@ -1,24 +1,28 @@
 """What the methods share: the problem on the device, the estimate, and the scan for a set."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar
 
+import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from cpme._backend.executor import Index, Progress
+from cpme._backend.executor import Index
+from cpme._backend.policy import Job, choose
+from cpme._util.progress import Progress
 from cpme.conformal import search
 from cpme.conformal._levels import Levels
 from cpme.conformal.problem import Labels, Problem
 from cpme.data import Data, Floats
 from cpme.errors import InputError
-from cpme.fitting._fit import failed_fit, over_points, solve
-from cpme.fitting._frame import Frame, bucket
+from cpme.fitting._fit import failed_fit, over_points, rows_of, solve
+from cpme.fitting._frame import Frame, padded
 from cpme.kernels import batched
-from cpme.kernels.batched import Tally
+from cpme.kernels.batched import Membership, Rule, Tally
 from cpme.kernels.ranks import SIDES, shares
 from cpme.kernels.records import Forecast, Points, Solution, Status
+from cpme.kernels.rows import Rows
 from cpme.model import settings_for
 from cpme.scores import Score
 
@@ -38,6 +42,23 @@ def unsettled(tally: Tally) -> NDArray[np.bool_]:
     return (tally.unconverged > 0) & (share > 1e-9) & (share < 1 - 1e-9)
 
 
+def rule_for(problem: Problem, levels: Levels, length: int) -> Rule:
+    """The rule for ranking among the training points, padded to `length`."""
+    n = len(problem.train.y)
+
+    def pad(field: np.ndarray) -> np.ndarray:
+        return np.concatenate([field, np.zeros((*field.shape[:-1], length - n), field.dtype)], -1)
+
+    keep, peers = np.arange(length) < n, jax.tree.map(pad, problem.peers)
+    return Rule(
+        peers=peers._replace(labels=np.where(keep, peers.labels, np.int32(-1))),
+        keep=keep,
+        same_region=np.array(problem.latent_regions),
+        needed=levels.needed(np.arange(length + 2)),
+        rates=np.array(levels.rates, float),
+    )
+
+
 @dataclass
 class Diagnostics:
     """For each new point, the worst that happened over the candidates tried."""
@@ -46,6 +67,7 @@ class Diagnostics:
     failed: NDArray[np.bool_]
     unconverged: NDArray[np.bool_]
     own_failed: NDArray[np.bool_]
+    searched: NDArray[np.bool_]  # directly, whatever the short cut
 
     def add(self, point: Index, tally: Tally) -> None:
         np.minimum.at(self.ranked, point, tally.size)
@@ -67,13 +89,14 @@ class Method:
     """Whether every training row is fitted, or only those set aside."""
 
     def __init__(self, problem: Problem, levels: Levels) -> None:
-        self.problem, self.levels, self.executor = problem, levels, problem.executor
+        self.problem, self.levels = problem, levels
         self.settings = settings_for(problem.model)
         self.score: Score = self.settings.scorer
+        self.route = choose(self.job(), problem.options, problem.executor)
+        self.executor = replace(problem.executor, backend=self.route.backend)
         self.design = self.executor.put(problem.design)
-        rows = bucket(len(problem.train.y))
-        self.fits = self.executor.fits_at_once(rows, self.score.cost(problem.design))
-        self.seen = Diagnostics(problem.ranked()[0], *np.zeros((3, len(problem)), bool))
+        self.fits = self.fits_at_once(len(problem.train.y))
+        self.seen = Diagnostics(problem.ranked()[0], *np.zeros((4, len(problem)), bool))
 
     @classmethod
     def lacks(cls, score: Score) -> str:
@@ -100,10 +123,50 @@ class Method:
         """The method to suggest if those rounds would take long."""
         return "split"
 
+    def job(self) -> Job:
+        """Describe the work, so that a back end and a short cut can be chosen for it."""
+        rows, covariates = self.problem.train.x.shape
+        return Job(
+            method=self.name,
+            rows=rows,
+            covariates=covariates,
+            coefficients=len(self.problem.design.mix),
+            takes_lanes=self.score.takes_lanes,
+        )
+
+    def fits_at_once(self, rows: int) -> int:
+        """How many fits to this many rows go in one batch."""
+        length = self.executor.length(rows)
+        return self.executor.fits_at_once(length, self.score.cost(self.problem.design))
+
     @property
     def width(self) -> int:
         """Lanes in one batch."""
         return self.fits
+
+    def padded(self, points: Points) -> Points:
+        """Pad a table as the back end needs it."""
+        return padded(points, self.executor.length(len(points.y)))
+
+    def rows_of(self, points: Points, shared: bool = False) -> Rows:
+        """Build the features of some points on the host, in the working precision."""
+        return rows_of(self.executor, self.problem.design, points, shared)
+
+    def lanes(self, point: Index, z: Floats) -> tuple[Rows, Membership]:
+        """These new points, with their features and these candidates for y."""
+        points, members = self.problem.lanes(point, z)
+        return self.rows_of(points), members
+
+    @cached_property
+    def rows(self) -> Rows:
+        """The training rows, on the device and ready for a batch of fits."""
+        return self.executor.put(self.rows_of(self.padded(self.problem.train), shared=True))
+
+    @cached_property
+    def rule(self) -> Rule:
+        """The rule for ranking, on the device."""
+        length = self.executor.length(len(self.problem.train.y))
+        return self.executor.put(rule_for(self.problem, self.levels, length))
 
     def fitted_points(self) -> Points:
         """The rows that the estimate is fitted to."""
@@ -121,18 +184,12 @@ class Method:
     @cached_property
     def forecast(self) -> Forecast:
         """The mean at each new point, and the scale in y on which its score varies."""
-        mean, spread, status = self._forecast()
+        problem = self.problem
+        how = problem.frame.design, self.solution, problem.new, self.settings
+        mean, spread, status = over_points(self.executor, batched.forecast, *how)
         self.seen.unconverged |= status == Status.MAX_ITER
         least = self.score.scan.least_spread * (np.std(self.problem.train.y) or 1)
         return Forecast(mean.astype(float), np.maximum(spread.astype(float), least), status)
-
-    def _forecast(self) -> Forecast:
-        shared = self.executor.put(self.problem.frame.design), self.solution
-        return over_points(
-            self.executor,
-            lambda some: batched.forecast(*shared, some, self.settings),
-            self.problem.new,
-        )
 
     def tally(self, point: Index, z: Floats, progress: Progress | None = None) -> Tally:
         """Rank each new point `point[i]` with the candidate `z[i]`."""
@@ -149,6 +206,7 @@ class Method:
     def scanned(self, points: Index, progress: Progress | None) -> search.Crossings:
         """The crossings of some new points, by a search over candidates."""
         centre, spread, _ = self.forecast
+        self.seen.searched[points] = True
 
         def gaps(point: Index, position: Floats) -> Floats:
             tally = self.tally(point, centre[point] + spread[point] * position)

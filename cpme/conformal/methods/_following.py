@@ -1,23 +1,38 @@
 """Sets from the training fit, by a score's local solver, wherever its error can be vouched for.
 
-Each end is put a little on the outer side of the solver's, so the set contains the direct one and
-exceeds it by at most 0.001 of the point's spread. Any other point is left to the direct search.
+The direct search makes about 30 fits for each set, but one added point moves a fit very little.
+
+1. The solver follows the training fit to each end: see `kernels._pooled.local`. The end is then
+   put a little farther out, so the set contains the direct one and exceeds it by at most 0.001 of
+   the point's spread.
+2. In a long table it passes only over the rows whose scores move most and those nearest the
+   deciding score. The answer stands only if none of the others could have changed places.
+3. At fixed weights no training score grows as fast as the new point's, so the set is one
+   interval. Since the weights do change, direct fits probe far candidates.
+4. Direct fits on either side confirm the ends that are most in doubt.
+
+A point that fails a check is left to the direct search; if it was checked on behalf of the
+others, they all are. The errors are estimated and not proved.
 """
 
 from copy import copy
 from dataclasses import replace
-from typing import Any
 
 import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from cpme._backend.executor import Index, Progress
+from cpme._backend.executor import Index
+from cpme._backend.policy import THRESHOLDS
+from cpme._util.progress import Progress, portion
 from cpme.conformal.methods.full import Full
-from cpme.conformal.problem import Problem
 from cpme.data import Floats
 from cpme.kernels import ranks
+from cpme.kernels._pooled.anchor import Anchor, Expansion, Sensitivity
+from cpme.kernels._pooled.local import End, Wanted
 from cpme.kernels.batched import Tally
+from cpme.kernels.ranks import Peers, Ranking
+from cpme.kernels.rows import Rows
 
 _MARGIN = 4.5e-4  # in units of the spread
 _MOST_LEVERAGE = 0.9
@@ -25,163 +40,162 @@ _MOST_MOVED = 4.0  # standard errors; farther off, a cold start might find anoth
 _PROBED_LEVERAGE = 0.2
 _NEAR_PROBES, _FAR_PROBES = (-8.0, 8.0, -20.0, 20.0), (-200.0, 200.0, -1e6, 1e6)  # in spreads
 _PROBE_TOL = 1e-4  # a probe asks only for a sign, far from any end
-_MANY_PROBES = 1024  # fewer go in narrow batches, which compile sooner
-# In a table longer than this, only _ACTIVE rows are passed over: the _SENSITIVE whose scores move
-# most, and then those nearest to the deciding score.
-_LONG, _ACTIVE, _SENSITIVE = 2048, 384, 96
+_SENSITIVE = 96  # of a long table's active rows are those whose scores move most
 _EXPANSION_ERROR = 1.5e-4
 _SAFETY = 1.25
-_FEW_ROUNDS, _MANY_ROUNDS = 5, 24
-_PASSES = 4  # over the rows for one end, typically
-_FEWEST_COUNTS = 256
 # A training fit that took more steps than these may have passed near a second root.
 _STRAIGHT_STEPS, _CONFIRMED = 11, 24
 
 
+def _anchored(method: Full) -> tuple[Anchor, Sensitivity] | None:
+    solution = jax.tree.map(np.asarray, method.solution)
+    with method.executor.active():
+        rows = Rows.of(method.problem.design, method.problem.train, shared=True)
+        return method.score.local_solver.anchor(method.problem.design, rows, solution)
+
+
 def followed_ends(method: Full, progress: Progress | None) -> Floats:
     """(new points, sides, levels): the ends, or NaN where the direct search must find them."""
-    follower = _Follower(method)
-    todo = np.argsort(method.problem.new_remoteness[follower.point], kind="stable")
-    if follower.anchor.usable:
-        if follower.can_expand:
-            todo, progress = follower.by_expansion(todo, progress), None
-        follower.over_all_rows(todo, progress)
-        follower.probe()
-        follower.confirm()
-    return follower.z.reshape(follower.shape)
-
-
-def can_count(problem: Problem, candidates: int) -> bool:
-    """Whether `followed_tally` is possible, and worth compiling."""
-    plain = problem.train.limit is None and problem.standings.hidden is None
-    return plain and len(problem.train.y) > 3 * _LONG and candidates >= _FEWEST_COUNTS
+    shape = len(method.problem), len(ranks.SIDES[method.problem.tails]), len(method.levels.rates)
+    if (anchored := _anchored(method)) is None:
+        return np.full(shape, np.nan)
+    ends = _Ends(method, shape, *anchored)
+    todo = ends.in_order
+    if method.route.short_cut == "expand":
+        todo, progress = ends.by_expansion(progress), None
+    ends.over_all_rows(todo, progress)
+    ends.probe()
+    ends.confirm()
+    return ends.z.reshape(shape)
 
 
 def followed_tally(method: Full, point: Index, z: Floats, progress: Progress | None) -> Tally:
-    """`method.tally` for a method without levels. A count in any doubt is made directly."""
-    problem, (anchor, _) = method.problem, _anchored(method)
-    if not anchor.usable:
+    """`method.tally` for a long table and no levels. A count in any doubt is made directly."""
+    if (anchored := _anchored(method)) is None:
         return method.tally(point, z, progress)
-    shared = method.design, method.train, method.executor.put(anchor), method.rule.peers
+    executor, counts = method.executor, method.score.local_solver.counts
+    shared = method.design, method.rows, executor.put(anchored[0]), method.rule.peers
 
-    def batch(i: Index) -> Any:
-        lanes, standings = problem.lanes(point[i], z[i])
-        return method.score.local_solver.counts(*shared, lanes, standings.label, problem.tails)
+    def batch(i: Index) -> tuple[Floats, NDArray[np.bool_]]:
+        new, members = method.lanes(point[i], z[i])
+        return executor.call(counts, *shared, new.as_lanes(), members.label, method.problem.tails)
 
-    others, certain = method.executor.run(batch, len(point), method.width, progress)
-    size, total, _ = problem.ranked()
+    others, certain = executor.run(batch, len(point), method.width, progress)
+    size, total, _ = method.problem.ranked()
     return method.completed(point, z, others, total[point], size[point], ~certain)
 
 
-def _anchored(method: Full) -> tuple[Any, Any]:
-    arguments = method.design, method.train, method.solution
-    quick = method.executor.is_small(30 * len(method.train.y))
-    return method.executor.once(lambda: method.score.local_solver.anchor(*arguments), quick)
+class _Ends:
+    """The ends of one problem's sets: one for each (point, side, level), numbered in that order."""
 
-
-class _Follower:
-    """Every (point, side, level) is one question to the solver."""
-
-    def __init__(self, method: Full) -> None:
-        self.method, self.problem, self.executor = method, method.problem, method.executor
-        self.solver, problem = method.score.local_solver, method.problem
+    def __init__(
+        self, method: Full, shape: tuple[int, int, int], anchor: Anchor, sensitivity: Sensitivity
+    ) -> None:
+        self.method, self.shape, self.anchor, self.sensitivity = method, shape, anchor, sensitivity
+        self.problem = problem = method.problem
         self.sides = np.array(ranks.SIDES[problem.tails], float)
-        self.shape = len(problem), len(self.sides), len(method.levels.rates)
-        self.point, self.side, self.level = (index.ravel() for index in np.indices(self.shape))
+        self.point, self.side, self.level = (index.ravel() for index in np.indices(shape))
         rates = np.array(method.levels.rates, float)[self.level]
         others, own = problem.ranked()[1][self.point], problem.own_weight[self.point]
         self.needed = ranks.weight_needed(rates, others, own)
-        self.z = np.full(len(self.point), np.nan)
+        self.z, self.guess = np.full((2, len(self.point)), np.nan)
         self.moved, self.leverage = np.zeros((2, len(problem)))
-        self.anchor, self.sensitivity = _anchored(method)
-        self.shared_anchor = self.executor.put(self.anchor)
+        # A batch lasts as long as its slowest lane, so those that are alike go together.
+        hidden = problem.members.hidden
+        hides = np.zeros(len(problem), bool) if hidden is None else (hidden >= 0).any(axis=1)
+        self.in_order = np.lexsort((problem.new_remoteness[self.point], hides[self.point]))
+        label = problem.members.label[self.point].astype(int)
+        group = ((label * shape[1] + self.side) * shape[2] + self.level)[self.in_order]
+        self.groups = [self.in_order[group == each] for each in np.unique(group)]
+        for todo in self.groups:
+            self.guess[todo] = self._deciding_score(todo)
 
-    @property
-    def can_expand(self) -> bool:
-        train = self.problem.train
-        return (
-            len(train.y) > _LONG and train.limit is None and self.problem.standings.hidden is None
+    def _ranking(self, todo: Index) -> Ranking:
+        """The training fit's scores, as a group of ends with one label and one side sees them."""
+        peers, side = self.problem.peers, self.side[todo[:1]]
+        return Ranking(
+            signed=self.sensitivity.signed,
+            among=peers.labels == self.problem.members.label[self.point[todo[0]]],
+            peers=peers._replace(strangest=peers.strangest[side]),
+            sides=self.sides[side],
+            symmetric=self.problem.tails == "symmetric",
         )
 
-    def _ask(
-        self, todo: Index, needed: Floats, rows: tuple, whole: bool, rounds: int, progress: Any
-    ) -> Any:
-        problem, (train, peers) = self.problem, rows
+    def _deciding_score(self, todo: Index) -> float:
+        """That of the training fit, for a typical end of a group; 0 if it is infinite."""
+        ranking, needed = self._ranking(todo), np.median(self.needed[todo], keepdims=True)
+        with np.errstate(all="ignore"):
+            found = ranking.highest(ranking.references, lambda t: t, needed, bits=24).item()
+        return found if np.isfinite(found) else 0.0
 
-        def batch(i: Index) -> Any:
-            lanes, standings = problem.lanes(self.point[todo[i]], np.zeros(len(i)))
-            questions = self.solver.Question(
-                lanes,
-                self.side[todo[i]],
-                needed[i],
-                standings.label,
-                standings.hidden,
-                0 * i + rounds,
+    def _solve(
+        self,
+        todo: Index,
+        needed: Floats,
+        rows: tuple[Rows, Expansion | None, Peers],
+        progress: Progress | None,
+    ) -> End:
+        method, executor, (train, others, peers) = self.method, self.method.executor, rows
+        shared = method.design, train, executor.put(self.anchor), others, peers
+
+        def batch(i: Index) -> End:
+            new, members = method.lanes(self.point[todo[i]], np.zeros(len(i)))
+            wanted = Wanted(
+                new=new.as_lanes(),
+                side=self.side[todo[i]],
+                needed=needed[i],
+                guess=self.guess[todo[i]],
+                label=members.label,
+                hidden=members.hidden,
             )
-            shared = self.method.design, train, self.shared_anchor, peers
-            return self.solver.ends(*shared, questions, problem.tails, whole)
+            return executor.call(
+                method.score.local_solver.ends, *shared, wanted, self.problem.tails
+            )
 
-        width = self.executor.fits_at_once(len(train.y), widest=64)
-        asked = len(todo) if self.can_expand and whole else len(self.point)  # one grade for all
-        quick = self.executor.is_small(_PASSES * asked * len(train.y))
-        return self.executor.run(batch, len(todo), width, progress, quick)
+        return executor.run(batch, len(todo), method.fits_at_once(len(peers.labels)), progress)
 
-    def _accept(self, todo: Index, end: Any, sound: Any = True) -> Index:
-        """Keep the ends that can be trusted, and return the questions that are left."""
-        sound &= end.settled & (end.leverage < _MOST_LEVERAGE) & (end.moved < _MOST_MOVED)
+    def _accept(self, todo: Index, end: End, sound: NDArray[np.bool_] | bool = True) -> Index:
+        """Keep the ends that can be trusted, and return the others."""
+        kept = sound & end.settled & (end.leverage < _MOST_LEVERAGE) & (end.moved < _MOST_MOVED)
         point, outward = self.point[todo], self.sides[self.side[todo]]
         z = end.z + outward * _MARGIN * self.method.forecast.spread[point]
-        self.z[todo[sound]] = z[sound]
-        np.maximum.at(self.moved, point[sound], end.moved[sound])
-        np.maximum.at(self.leverage, point[sound], end.leverage[sound])
-        self.method.seen.failed[point[sound & end.failed]] = True
-        return todo[~sound]
+        self.z[todo[kept]] = z[kept]
+        np.maximum.at(self.moved, point[kept], end.moved[kept])
+        np.maximum.at(self.leverage, point[kept], end.leverage[kept])
+        self.method.seen.failed[point[kept & end.failed]] = True
+        return todo[~kept]
 
     def over_all_rows(self, todo: Index, progress: Progress | None) -> None:
-        """A batch takes as many rounds as its slowest lane, so the slow ones are asked again."""
-        rows = self.method.train, self.method.rule.peers
-        for rounds, report in ((_FEW_ROUNDS, progress), (_MANY_ROUNDS, None)):
-            if len(todo):
-                end = self._ask(todo, self.needed[todo], rows, True, rounds, report)
-                todo = self._accept(todo, end)
+        """Find these ends by passes over the whole table."""
+        if len(todo):
+            rows = self.method.rows, None, self.method.rule.peers
+            self._accept(todo, self._solve(todo, self.needed[todo], rows, progress))
 
-    def by_expansion(self, todo: Index, progress: Progress | None) -> Index:
-        """Answer in a time that does not grow with n, for each ranking, side and level in turn."""
-        label = self.problem.standings.label[self.point[todo]].astype(int)
-        job = (label * self.shape[1] + self.side[todo]) * self.shape[2] + self.level[todo]
-        left, done = [], 0
-        for each in np.unique(job):
-            left.append(self._expanded(todo[job == each]))
-            done += int((job == each).sum())
-            if progress is not None:
-                progress(done, len(todo))
+    def by_expansion(self, progress: Progress | None) -> Index:
+        """Find the ends in a time that does not grow with n, and return those still in doubt."""
+        left, done, total = [], 0, len(self.point)
+        for todo in self.groups:
+            left.append(self._expanded(todo, portion(progress, done, done + len(todo), total)))
+            done += len(todo)
         return np.concatenate(left)
 
-    def _expanded(self, todo: Index) -> Index:
-        problem, n, side = self.problem, len(self.problem.train.y), self.side[todo[0]]
-        signed, reach = (field[:n] for field in self.sensitivity)
-        reach = np.nan_to_num(reach, nan=1.0)
-        peers = problem.peers
-        among = peers.labels == problem.standings.label[self.point[todo[0]]]
-        weight = among * (1.0 if peers.weight is None else peers.weight)
-        symmetric = problem.tails == "symmetric"
-        reference = ranks.references(signed, self.sides, symmetric, peers.strangest)[side]
-        order = np.argsort(-reference)
-        place = np.searchsorted(np.cumsum(weight[order]), np.median(self.needed[todo]))
-        threshold = reference[order[min(place, n - 1)]]
-        if not np.isfinite(threshold):
-            return todo
+    def _expanded(self, todo: Index, progress: Progress | None) -> Index:
+        problem, ranking, threshold = self.problem, self._ranking(todo), self.guess[todo[0]]
+        reach, (reference,) = np.nan_to_num(self.sensitivity.reach, nan=1.0), ranking.references
+        weight = ranking.among * (1.0 if problem.peers.weight is None else problem.peers.weight)
 
         # A row stays on its side of the threshold while neither moves by its `room`.
-        typical = np.median(reach)
-        room = np.where(among, np.abs(reference - threshold) / (reach + typical), np.inf)
+        typical, count = np.median(reach), THRESHOLDS.active_rows
+        room = np.where(ranking.among, np.abs(reference - threshold) / (reach + typical), np.inf)
         room[np.argpartition(-reach, _SENSITIVE)[:_SENSITIVE]] = -1
-        active, rest = np.split(np.argpartition(room, _ACTIVE), [_ACTIVE])
+        active, rest = np.split(np.argpartition(room, count), [count])
         above = weight[rest][reference[rest] > threshold].sum()
-        rows = problem.train.take(active), jax.tree.map(lambda field: field[..., active], peers)
-        end = self._ask(
-            todo, self.needed[todo] - above, self.executor.put(rows), False, _FEW_ROUNDS, None
-        )
+        with self.method.executor.active():
+            train = Rows.of(problem.design, problem.train.take(active), shared=True)
+            others = self.anchor.others(train)
+        peers = jax.tree.map(lambda field: field[..., active], problem.peers)
+        rows = self.method.executor.put((train, others, peers))
+        end = self._solve(todo, self.needed[todo] - above, rows, progress)
 
         with np.errstate(invalid="ignore"):
             drift = np.abs(end.threshold - threshold) + abs(threshold) * end.rescaled
@@ -210,8 +224,6 @@ class _Follower:
         point, position = (np.array(column) for column in zip(*trials, strict=True))
         rough = copy(method)
         rough.settings = replace(method.settings, tol=_PROBE_TOL)
-        if self.executor.is_cpu and len(trials) < _MANY_PROBES:
-            rough.fits = len(_FAR_PROBES)
         centre, spread, _ = method.forecast
         z = centre[point] + spread[point] * position
         inside: NDArray[np.bool_] = self.sides[:, None] * (ends[point] - z[:, None, None]) >= 0
@@ -230,7 +242,9 @@ class _Follower:
         kept = ~np.isnan(ends).any(axis=(1, 2))
         (finite,) = np.nonzero(np.isfinite(self.z))
         struggled = int(method.solution.iterations) > _STRAIGHT_STEPS
-        count = _CONFIRMED if struggled and len(self.problem.train.y) <= _LONG else 0
+        count = (
+            _CONFIRMED if struggled and len(self.problem.train.y) <= THRESHOLDS.long_table else 0
+        )
         most_moved = finite[np.argsort(-self.moved[self.point[finite]], kind="stable")[:count]]
         strong = finite[(kept & (self.leverage > _PROBED_LEVERAGE))[self.point[finite]]]
         todo = np.union1d(most_moved, strong)

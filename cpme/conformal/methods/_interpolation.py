@@ -10,24 +10,17 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from cpme._backend.executor import Index, Progress
+from cpme._backend.executor import Index
+from cpme._util.progress import Progress
 from cpme.conformal.methods.full import Full
-from cpme.conformal.problem import Problem
 from cpme.data import Floats
 from cpme.kernels import ranks
 from cpme.kernels.batched import Tally
 from cpme.kernels.records import Scores, Status
 
-_FEWEST_CANDIDATES = 512
-_MOST_ROWS = 20_000  # with more, the scores lie so close that few counts would be certain
+_BLOCK = 64  # the fitted candidates fill whole batches
 _SAFETY = 3.0  # on the estimated curvature
 _NOISE = 1e-5  # what stopping the fit leaves in a margin
-
-
-def pays(problem: Problem, candidates: int) -> bool:
-    """Whether to interpolate. A limit's share of the count is not a matter of sign."""
-    rows = len(problem.train.y)
-    return candidates >= _FEWEST_CANDIDATES and rows <= _MOST_ROWS and problem.peers.limit is None
 
 
 def tally_grid(method: Full, z: Floats, progress: Progress | None) -> Tally:
@@ -45,7 +38,7 @@ def tally_grid(method: Full, z: Floats, progress: Progress | None) -> Tally:
 def _scan(method: Full, point: int, z: Floats) -> Tally:
     """The tally of one new point at increasing candidates."""
     problem, m = method.problem, len(z)
-    count = method.width * -(-int(np.clip(1.2 * m**0.45, 48, 256)) // method.width)
+    count = _BLOCK * -(-int(np.clip(1.2 * m**0.45, 48, 256)) // _BLOCK)
     if m < 2 * count:
         return method.tally(np.full(m, point), z)
     nodes = np.linspace(0, m - 1, count).round().astype(int)
@@ -54,8 +47,8 @@ def _scan(method: Full, point: int, z: Floats) -> Tally:
         return method.scores(*problem.lanes(np.full(len(i), point), z[nodes[i]]))[0]
 
     scored = method.executor.run(batch, count, method.width)
-    among = problem.peers.labels == problem.standings.label[point]
-    if (hidden := problem.standings.hidden) is not None:
+    among = problem.peers.labels == problem.members.label[point]
+    if (hidden := problem.members.hidden) is not None:
         among[hidden[point][hidden[point] >= 0]] = False
     (peers,) = np.nonzero(among)
     weight = np.ones(len(peers)) if problem.peers.weight is None else problem.peers.weight[peers]

@@ -1,10 +1,11 @@
 """Jackknife+ (Barber, Candes, Ramdas and Tibshirani 2021)."""
 
+from dataclasses import replace
 from functools import cached_property
 
 from cpme._backend.executor import Index
+from cpme._backend.policy import Job
 from cpme.conformal.methods._paired import Paired
-from cpme.fitting._frame import padded
 from cpme.kernels import batched
 from cpme.kernels.records import Scores, Solution
 
@@ -18,11 +19,16 @@ class Jackknife(Paired):
     def rounds_of_refits(cls, candidates: int) -> int:
         return 1
 
+    def job(self) -> Job:
+        problem = self.problem
+        return replace(super().job(), fits=len(problem.train.y) + len(problem) * problem.candidates)
+
     @cached_property
     def held_out(self) -> tuple[Solution, Scores]:
-        train = self.executor.put(padded(self.problem.train))
+        train = self.padded(self.problem.train)
 
-        def batch(i: Index) -> object:
-            return batched.leave_one_out(self.design, train, i, self.settings)
+        def batch(i: Index) -> tuple[Solution, Scores]:
+            arguments = self.design, self.rows, self.rows_of(train.take(i)), i, self.settings
+            return self.executor.call(batched.leave_one_out, *arguments)
 
         return self.executor.run(batch, len(train.y), min(self.fits, len(train.y)))

@@ -1,30 +1,28 @@
 """Full conformal prediction with one fit for each candidate, and the short cuts that allows."""
 
-from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from cpme._backend.executor import Index
+from cpme._backend.policy import Job
 from cpme._util.progress import Progress, portion
 from cpme.conformal import search
-from cpme.conformal.methods import _interpolation as interpolation
-from cpme.conformal.methods._following import can_count, followed_ends, followed_tally
+from cpme.conformal.methods import _interpolation
+from cpme.conformal.methods._following import followed_ends, followed_tally
 from cpme.conformal.methods.full import Full
 from cpme.data import Floats
 from cpme.errors import InputError
 from cpme.fitting._fit import failed_fit
-from cpme.kernels.batched import Tally
+from cpme.kernels import batched
+from cpme.kernels.batched import Membership, Tally
 from cpme.kernels.design import Design
+from cpme.kernels.ranks import SIDES
 from cpme.kernels.records import Forecast, Points, Scores, Settings, Solution, Status
 from cpme.scores import Score
 
-_FEWEST_ROWS = 64  # below this, one point moves the fit too far for a short cut
-_FEWEST_ENDS = 16  # points times levels; for fewer, compiling takes longer than a short cut saves
-_MOST_COEFFICIENTS = 100
-_FEW_LANES, _NARROW = 96, 8  # so few go in narrow batches of quickly compiled code
 _SHARE_FOLLOWED = 0.8  # of the progress shown; the rest is kept for the direct search
-_TIGHT = 1e-9  # a short cut finds the converged fit, so the direct one must converge too
 
 
 class Leverage(Full):
@@ -44,60 +42,56 @@ class Leverage(Full):
 
     @classmethod
     def hides_rows(cls, score: Score) -> bool:
-        return score.overrides("leverage_fit")
+        return score.takes_lanes and cls.deleted is Leverage.deleted
+
+    def job(self) -> Job:
+        problem, in_lanes = self.problem, self.hides_rows(self.score)
+        return replace(
+            super().job(),
+            takes_lanes=in_lanes,
+            points=len(problem),
+            ends=len(SIDES[problem.tails]) * len(self.levels.rates),
+            candidates=problem.candidates,
+            smooth=in_lanes and problem.design is problem.frame.design,
+            tol=self.settings.tolerance,
+            max_iter=self.settings.most_iterations,
+            limits=problem.train.limit is not None,
+            hides_rows=problem.members.hidden is not None,
+        )
 
     @property
     def short_cuts(self) -> bool:
-        """Whether the fit is a smooth function of the candidate, known to high precision."""
-        problem = self.problem
-        return (
-            "local_solver" in vars(type(self.score))  # a subclass may have changed the equations
-            and not problem.options.direct
-            and self.executor.dtype == np.float64
-            and self.settings.tolerance <= _TIGHT
-            and self.settings.max_iter is None
-            and len(problem.train.y) >= _FEWEST_ROWS
-            and problem.design is problem.frame.design
-            and len(problem.design.mix) <= _MOST_COEFFICIENTS
-        )
+        """Whether this job takes a short cut."""
+        return self.route.short_cut != "none"
 
-    def run(self, batch: Callable[[Index], Any], lanes: int, progress: Progress | None) -> Any:
-        work = lanes * len(self.train.y) * self.score.cost(self.problem.design)
-        if lanes > _FEW_LANES or not self.executor.is_small(work):
-            return super().run(batch, lanes, progress)
-        return self.executor.run(batch, lanes, min(self.width, _NARROW), progress, quick=True)
+    def scores(self, lanes: Points, standings: Membership) -> tuple[Scores, None]:
+        if not self.hides_rows(self.score):
+            return super().scores(lanes, standings)
+        new = self.rows_of(lanes).as_lanes()
+        arguments = self.design, self.rows, new, standings.hidden, self.settings
+        return self.executor.call(batched.leverage_candidates, *arguments), None
 
-    def _forecast(self) -> Forecast:
-        """A few points, or any that hide rows, are forecast by the program for candidates."""
-        problem, hidden = self.problem, self.problem.standings.hidden
-        shared = self.hides_rows(self.score) and problem.design is problem.frame.design
-        if shared and len(problem) <= _FEW_LANES and not self._follows():
-            return self._by_lanes(np.arange(len(problem)))
-        found = super()._forecast()
-        if hidden is not None:
-            (points,) = np.nonzero((hidden >= 0).any(axis=1))
-            for whole, part in zip(found, self._by_lanes(points), strict=False):
-                whole[points] = part
-        return found
+    @cached_property
+    def forecast(self) -> Forecast:
+        """A point that hides rows is forecast by a fit without them."""
+        found, hidden = super().forecast, self.problem.members.hidden
+        if hidden is None or not len(points := np.flatnonzero((hidden >= 0).any(axis=1))):
+            return found
 
-    def _by_lanes(self, points: Index) -> Forecast:
-        def batch(i: Index) -> Forecast | None:
-            lanes, standings = self.problem.lanes(points[i], np.zeros(len(i)))
-            return self.scores(lanes._replace(keep=~lanes.keep), standings)[1]
+        def batch(i: Index) -> Forecast:
+            new, members = self.lanes(points[i], np.zeros(len(i)))
+            arguments = self.design, self.rows, new.as_lanes(), members.hidden, self.settings
+            return self.executor.call(batched.forecast_without, *arguments)
 
-        if not len(points):
-            return Forecast(*np.zeros((3, 0)))
-        found = self.run(batch, len(points), None)
-        if (found.status == Status.FAILED).any():
+        own = self.executor.run(batch, len(points), self.width)
+        if (own.status == Status.FAILED).any():
             raise InputError(failed_fit())
+        for whole, part in zip(found, own, strict=True):
+            whole[points] = part
         return found
-
-    def _follows(self) -> bool:
-        enough = len(self.problem) * len(self.levels.rates) >= _FEWEST_ENDS
-        return enough and self.short_cuts and self.problem.options.resolution == 1
 
     def crossings(self, progress: Progress | None) -> search.Crossings:
-        if not self._follows():
+        if not self.short_cuts:
             return super().crossings(progress)
         total = len(self.problem)
         followed = int(_SHARE_FOLLOWED * total)
@@ -112,8 +106,8 @@ class Leverage(Full):
         return search.join(parts)
 
     def tally_grid(self, z: Floats, progress: Progress | None = None) -> Tally:
-        if self.short_cuts and interpolation.pays(self.problem, z.shape[1]):
-            return interpolation.tally_grid(self, z, progress)
-        if self.short_cuts and can_count(self.problem, z.size):
+        if self.route.short_cut == "interpolate":
+            return _interpolation.tally_grid(self, z, progress)
+        if self.route.short_cut == "expand":
             return followed_tally(self, np.arange(len(z)).repeat(z.shape[1]), z.ravel(), progress)
         return super().tally_grid(z, progress)

@@ -1,17 +1,18 @@
 """Methods that compare a candidate with each training point under a fit that saw neither."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from cpme._backend.executor import Index, Progress
+from cpme._backend.executor import Index
+from cpme._util.progress import Progress
 from cpme.conformal import search
 from cpme.conformal.methods._base import Method
 from cpme.data import Floats
 from cpme.kernels import batched
 from cpme.kernels.batched import Tally
+from cpme.kernels.programs import Program
 from cpme.kernels.records import Scores, Solution, Status
 
 
@@ -24,15 +25,15 @@ class Paired(Method):
         raise NotImplementedError
 
     @cached_property
-    def _shared(self) -> tuple:
-        return self.executor.put((self.held_out, self.problem.rule(self.levels)))
+    def _held_out_on_device(self) -> tuple[Solution, Scores]:
+        return self.executor.put(self.held_out)
 
-    def _run(self, program: Callable, point: Index, z: Floats, progress: Progress | None) -> Any:
-        held_out, rule = self._shared
+    def _run(self, program: Program, point: Index, z: Floats, progress: Progress | None) -> Any:
+        shared, how = (self.design, self._held_out_on_device), (self.rule, self.settings)
 
         def batch(i: Index) -> Any:
-            lanes = self.problem.lanes(point[i], z[i])
-            return program(self.design, held_out, *lanes, rule, self.settings, self.problem.tails)
+            lanes = self.lanes(point[i], z[i])
+            return self.executor.call(program, *shared, *lanes, *how, self.problem.tails)
 
         return self.executor.run(batch, len(point), self.fits, progress)
 

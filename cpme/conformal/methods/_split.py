@@ -6,13 +6,14 @@ from functools import cached_property
 import jax
 import numpy as np
 
-from cpme._backend.executor import Index, Progress
+from cpme._backend.executor import Index
+from cpme._util.progress import Progress
 from cpme.conformal._levels import Levels
 from cpme.conformal.methods._paired import Paired
 from cpme.conformal.problem import Labels, Problem, shuffled
 from cpme.data import Data, Floats
 from cpme.fitting._fit import over_points
-from cpme.fitting._frame import Frame, padded
+from cpme.fitting._frame import Frame
 from cpme.kernels import batched, ranks
 from cpme.kernels.batched import Tally
 from cpme.kernels.records import Points, Scores, Solution, Status
@@ -51,15 +52,13 @@ class Split(Paired):
         return self.problem.train.take(self.problem.peers.labels < 0)
 
     def _scores(self, points: Points) -> Scores:
-        shared = self.design, self.solution
-        return over_points(
-            self.executor, lambda some: batched.score(*shared, some, self.settings), points
-        )
+        how = self.problem.design, self.solution, points, self.settings
+        return over_points(self.executor, batched.score, *how)
 
     @cached_property
     def held_out(self) -> tuple[Solution, Scores]:
         one = jax.tree.map(lambda field: np.asarray(field)[None], self.solution)
-        return one, self._scores(padded(self.problem.train))
+        return one, self._scores(self.padded(self.problem.train))
 
     @cached_property
     def _sorted(self) -> dict[int, tuple[Floats, Floats]]:
@@ -71,7 +70,7 @@ class Split(Paired):
             signed, self.sides, self.problem.tails == "symmetric", peers.strangest
         )
         weight = np.ones(len(signed)) if peers.weight is None else peers.weight
-        for label in np.unique(self.problem.standings.label):
+        for label in np.unique(self.problem.members.label):
             mine = peers.labels == label
             order = np.argsort(-every[:, mine])
             falling = np.take_along_axis(every[:, mine], order, axis=1)
@@ -83,7 +82,7 @@ class Split(Paired):
 
     def _thresholds(self, point: Index) -> Floats:
         """(points, sides, levels): the held-out score that each candidate must not pass."""
-        labels, own = self.problem.standings.label[point], self.problem.own_weight[point]
+        labels, own = self.problem.members.label[point], self.problem.own_weight[point]
         rates = np.array(self.levels.rates, float)
         result = np.empty((len(point), len(self.sides), len(rates)), self.executor.dtype)
         for label, (falling, weight) in self._sorted.items():
@@ -97,7 +96,7 @@ class Split(Paired):
         if self.problem.peers.limit is not None:  # whose share varies with the candidate
             return super().tally(point, z, progress)
         signed = self._scores(self.problem.lanes(point, z)[0]).signed
-        cutoffs, labels = ranks.cutoffs(signed, self.sides), self.problem.standings.label[point]
+        cutoffs, labels = ranks.cutoffs(signed, self.sides), self.problem.members.label[point]
         (others, total), size = np.zeros((2, len(point))), np.zeros(len(point), int)
         for label, (falling, weight) in self._sorted.items():
             here = labels == label

@@ -1,25 +1,27 @@
 """Full conformal prediction: Algorithm 1 of the paper."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
-from cpme._backend.executor import Index, Progress
-from cpme.conformal._levels import Levels
+from cpme._backend.executor import Index
+from cpme._backend.policy import Job
+from cpme._util.progress import Progress
 from cpme.conformal.methods._base import Method
-from cpme.conformal.problem import Problem
 from cpme.data import Floats
-from cpme.fitting._frame import padded
 from cpme.kernels import _scores as scores
 from cpme.kernels import batched
-from cpme.kernels.batched import Standing, Tally
+from cpme.kernels.batched import Membership, Tally
 from cpme.kernels.design import Design
-from cpme.kernels.records import Forecast, Points, Scores, Settings, joined
+from cpme.kernels.records import Points, Scores, Settings, joined
 from cpme.scores import Score
 
 # With few rows, one candidate's refits take less time than Python needs to ask for them.
 _ELEMENTS_IN_TURN, _MOST_IN_TURN = 2**17, 8
+_NARROW = 8
 
 
 class Full(Method):
@@ -29,9 +31,13 @@ class Full(Method):
     deleted: ClassVar[Callable]
     """Step 2, as a pure function: see `kernels.batched.Deleted`."""
 
-    def __init__(self, problem: Problem, levels: Levels) -> None:
-        super().__init__(problem, levels)
-        self.train, self.rule = self.executor.put((padded(problem.train), problem.rule(levels)))
+    def job(self) -> Job:
+        return replace(super().job(), takes_lanes=False)
+
+    @cached_property
+    def train(self) -> Points:
+        """The padded training points, on the device."""
+        return self.executor.put(self.padded(self.problem.train))
 
     @property
     def in_turn(self) -> bool:
@@ -41,18 +47,20 @@ class Full(Method):
     def tally(self, point: Index, z: Floats, progress: Progress | None = None) -> Tally:
         def algorithm_1(i: Index) -> Tally:
             # 1. Provisionally give the new point the response z.
-            lanes, standings = self.problem.lanes(point[i], z[i])
+            lanes, members = self.problem.lanes(point[i], z[i])
             # 2. Score each of the n + 1 points against the other n: alpha_i.
-            alpha, _ = self.scores(lanes, standings)
+            alpha, _ = self.scores(lanes, members)
             # 3. Count the alpha_i that are at least the new point's; p is their share.
             # 4. z is in the set if p > 1 - confidence, which is where the tally's gap is >= 0.
-            return batched.tally(alpha, standings, self.rule, self.problem.tails)
+            return self.executor.call(batched.tally, alpha, members, self.rule, self.problem.tails)
 
         return self.run(algorithm_1, len(point), progress)
 
     def run(self, batch: Callable[[Index], Any], lanes: int, progress: Progress | None) -> Any:
         """Do some lanes in batches."""
-        return self.executor.run(batch, lanes, self.width, progress)
+        # Padded to a whole batch, a few lanes would cost many times their worth.
+        few = lanes <= _NARROW < self.width
+        return self.executor.run(batch, lanes, _NARROW if few else self.width, progress)
 
     def completed(
         self, point: Index, z: Floats, others: Floats, total: Floats, size: Index, doubtful: Any
@@ -66,10 +74,15 @@ class Full(Method):
                 whole[doubtful] = part
         return tally
 
-    def scores(self, lanes: Points, standings: Standing) -> tuple[Scores, Forecast | None]:
-        """The deleted scores of one batch of lanes."""
-        how = self.settings, type(self).deleted, self.fits, self.in_turn
-        return batched.candidates(self.design, self.train, lanes, standings.hidden, *how)
+    def scores(self, lanes: Points, standings: Membership) -> tuple[Scores, None]:
+        """The deleted scores of one batch of lanes, as the first of a pair."""
+        how = self.settings, type(self).deleted, self.chunk, self.in_turn
+        return self.executor.call(batched.candidates, self.design, self.train, lanes, *how), None
+
+    @property
+    def chunk(self) -> int:
+        """How many of one lane's deleted fits are computed at once."""
+        return min(self.fits, len(self.train.y) + 1)
 
 
 class Refit(Full):

@@ -8,13 +8,12 @@ from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
 
-import jax.numpy as jnp
-from jax import Array
-from jaxtyping import Float
+import numpy as np
 
-from cpme.kernels._linalg import dot, invert, negligible
+from cpme.kernels._linalg import invert, negligible, tiny
+from cpme.kernels._namespace import Array, matvec, namespace
 from cpme.kernels.design import Design
-from cpme.kernels.rows import Rows, summed
+from cpme.kernels.rows import Rows
 
 # Standard deviations of the Gaussian penalties, in units of log variance.
 _LEVEL_SD = 6.0  # on the overall scatter, about that of ordinary least squares
@@ -32,106 +31,134 @@ _LIMIT_WEIGHT = 1e-6  # in the starting fit, where it only decides what no detec
 class Scales(NamedTuple):
     """The constants that enter each row's variance."""
 
-    q_limit: Float[Array, " d"]
-    floor: Float[Array, ""]
-    typical_w: Float[Array, ""]
-    mean_ramps: Float[Array, " m"] | None  # without those that mark gaps
+    q_limit: Array  # (d,)
+    floor: Array
+    typical_w: Array
+    mean_ramps: Array | None  # (m,), without those that mark missing bars
 
 
 class Constants(NamedTuple):
-    """theta is tau and then log trust. Its prior is theta = centre + unit @ N(0, sd^2)."""
+    """The scales and the priors of one fit.
 
-    n: Float[Array, ""]  # the number of rows
+    theta is tau and then log trust. The prior is on `mean` . theta, which is the average log
+    scatter, and on each other entry times its `span`.
+    """
+
+    n: Array  # the number of rows
     scales: Scales
-    low: Float[Array, " m"]
-    high: Float[Array, " m"]
-    centre: Float[Array, " m+1"]
-    unit: Float[Array, "m+1 m+1"]
-    to_unit: Float[Array, "m+1 m+1"]  # the inverse of `unit`
-    sd: Float[Array, " m+1"]
-    ridge: Float[Array, "p p"] | None
+    low: Array  # (m,) of each ramp
+    high: Array
+    mean: Array  # (m + 1,)
+    span: Array  # (m + 1,)
+    typical: Array  # the variance of the starting fit's residuals, where the scatter is centred
+    penalty: Array | None  # (p, p) on beta, in units of `typical`
+
+    @property
+    def first(self) -> np.ndarray:
+        """Marks the first entry of theta."""
+        return np.arange(self.span.shape[-1]) == 0
+
+    @property
+    def centre(self) -> Array:
+        """The mean of theta's prior."""
+        xp = namespace(self.span)
+        return xp.where(self.first, xp.log(self.typical)[..., None], 0)
+
+    @property
+    def precision(self) -> np.ndarray:
+        """One over the variance of each part of the prior."""
+        shaping = np.shape(self.scales.mean_ramps)[-1]
+        flags = self.span.shape[-1] - 1 - shaping
+        sd = [_LEVEL_SD, *[_CHANGE_SD] * (shaping - 1), *[_NO_BAR_SD] * flags, _TRUST_SD]
+        return np.array(sd, self.span.dtype) ** -2
 
 
 class Summary(NamedTuple):
     """Sums and extremes over some rows. The c columns are y, the y bar, then each x."""
 
-    n: Float[Array, ""]  # the number of rows
-    counts: Float[Array, " c"]  # of the rows that have each column
-    means: Float[Array, " c"]
-    squares: Float[Array, " c"]  # about the means
-    ramps: Float[Array, " m"]
-    low: Float[Array, " m"]
-    high: Float[Array, " m"]
-    gram: Float[Array, "p p"]
-    matrix: Float[Array, "p p"]  # with `target`, the normal equations of the starting fit
-    target: Float[Array, " p"]
+    n: Array  # the number of rows
+    counts: Array  # (c,) of the rows that have each column
+    means: Array  # (c,)
+    squares: Array  # (c,) about the means
+    ramps: Array  # (m,)
+    low: Array  # (m,)
+    high: Array  # (m,)
+    gram: Array  # (p, p)
+    matrix: Array  # (p, p): with `target`, the normal equations of the starting fit
+    target: Array  # (p,)
 
     @classmethod
     def of(cls, rows: Rows) -> "Summary":
-        points, detected = rows.points, _detected(rows)
-        values = jnp.concatenate([jnp.stack([points.y, jnp.sqrt(points.w)]), points.x.T])
-        barred = detected & (points.w > 0)
-        has = jnp.concatenate([jnp.stack([detected, barred]), points.keep & ~jnp.isnan(points.x.T)])
-        counts = has.sum(axis=1).astype(values.dtype)
-        means = jnp.where(has, values, 0).sum(axis=1) / jnp.maximum(counts, 1)
-        squares = (jnp.where(has, values - means[:, None], 0) ** 2).sum(axis=1)
-        ramps = rows.ramps.values.T
-        low = jnp.where(points.keep, ramps, jnp.inf).min(axis=1)
-        high = jnp.where(points.keep, ramps, -jnp.inf).max(axis=1)
-        one = rows.kept(1)
-        matrix, target = rows.normal_equations(jnp.where(detected, one, _LIMIT_WEIGHT * one))
-        gram = matrix if points.limit is None else rows.features.gram(one)
-        ramp_sums = rows.ramps.sums(one)
-        return cls(one.sum(), counts, means, squares, ramp_sums, low, high, gram, matrix, target)
+        points, detected, one = rows.points, _detected(rows), rows.kept(1)
+        xp, keep = namespace(one), points.keep[..., None, :]
+        values = xp.concat([xp.stack([points.y, points.w**0.5], axis=-2), points.x.mT], axis=-2)
+        has_y = xp.stack([detected, detected & (points.w > 0)], axis=-2)
+        has = xp.concat([has_y, keep & ~xp.isnan(points.x.mT)], axis=-2)
+        counts = has.sum(axis=-1).astype(values.dtype)
+        means = xp.where(has, values, 0).sum(axis=-1) / xp.maximum(counts, 1)
+        matrix, target = rows.normal_equations(xp.where(detected, one, _LIMIT_WEIGHT * one))
+        ramps = rows.ramps.values.mT.copy()  # contiguous along the rows
+        return cls(
+            n=one.sum(axis=-1),
+            counts=counts,
+            means=means,
+            squares=(xp.where(has, values - means[..., None], 0) ** 2).sum(axis=-1),
+            ramps=rows.ramps.sums(one),
+            low=xp.where(keep, ramps, xp.inf).min(axis=-1),
+            high=xp.where(keep, ramps, -xp.inf).max(axis=-1),
+            gram=matrix if points.limit is None else rows.features.gram(one),
+            matrix=matrix,
+            target=target,
+        )
 
     def merged(self, other: "Summary") -> "Summary":
         """The summary of both sets of rows."""
+        xp = namespace(self.counts, other.counts)
         counts, shift = self.counts + other.counts, other.means - self.means
-        share = other.counts / jnp.maximum(counts, 1)
+        share = other.counts / xp.maximum(counts, 1)
         return Summary(
-            self.n + other.n,
-            counts,
-            self.means + shift * share,
-            self.squares + other.squares + shift**2 * self.counts * share,
-            self.ramps + other.ramps,
-            jnp.minimum(self.low, other.low),
-            jnp.maximum(self.high, other.high),
-            self.gram + other.gram,
-            self.matrix + other.matrix,
-            self.target + other.target,
+            n=self.n + other.n,
+            counts=counts,
+            means=self.means + shift * share,
+            squares=self.squares + other.squares + shift**2 * self.counts * share,
+            ramps=self.ramps + other.ramps,
+            low=xp.minimum(self.low, other.low),
+            high=xp.maximum(self.high, other.high),
+            gram=self.gram + other.gram,
+            matrix=self.matrix + other.matrix,
+            target=self.target + other.target,
         )
 
-    def start(self, design: Design) -> Float[Array, " p"]:
-        """Ordinary least squares on the detections."""
-        penalty = design.penalty(self.gram)
-        return dot(
-            invert(self.matrix if penalty is None else self.matrix + penalty)[0], self.target
-        )
+    def start(self, penalty: Array | None) -> Array:
+        """Fit the detections by ordinary least squares."""
+        matrix = self.matrix if penalty is None else self.matrix + penalty
+        return matvec(invert(matrix)[0], self.target)
 
-    def constants(self, design: Design, absolute: Array, flags: int) -> Constants:
-        """`absolute` is the start's sum of absolute residuals; the last `flags` ramps mark gaps."""
-        variances = self.squares / jnp.maximum(self.counts, 1)
+    def constants(self, penalty: Array | None, absolute: Array, flags: int) -> Constants:
+        """`absolute` is the start's sum of absolute residuals, and `flags` is `flags_of` a row."""
+        xp = namespace(absolute)
+        variances = self.squares / xp.maximum(self.counts, 1)
         # The mean absolute residual, unlike the mean square, is a good start beside a wild outlier.
-        typical = (absolute / jnp.maximum(self.counts[0], 1)) ** 2
-        tiny = jnp.finfo(typical.dtype).tiny ** 0.25
-        floor = _DYNAMIC_RANGE * typical + negligible(typical) * variances[0] + tiny
-        mean = jnp.append(self.ramps / self.n, 0)
-        scales = Scales(_Q_LIMIT * variances[2:], floor, self.means[1] ** 2, mean[: -1 - flags])
-
-        span = jnp.append(jnp.where(self.high > self.low, self.high - self.low, 1), 1)
-        first = jnp.arange(len(span)) == 0
-        to_unit = jnp.where(first[:, None], mean, jnp.diag(span))
-        unit = jnp.where(first[:, None], jnp.where(first, 1, -mean / span), jnp.diag(1 / span))
-        sd = [_LEVEL_SD, *[_CHANGE_SD] * (len(span) - 2 - flags), *[_NO_BAR_SD] * flags, _TRUST_SD]
-        prior = (
-            jnp.where(first, jnp.log(typical + floor), 0),
-            unit,
-            to_unit,
-            jnp.array(sd, span.dtype),
+        typical = (absolute / xp.maximum(self.counts[..., 0], 1)) ** 2
+        floor = _DYNAMIC_RANGE * typical + negligible(typical) * variances[..., 0] + tiny(typical)
+        mean, zero = self.ramps / self.n[..., None], xp.zeros_like(self.ramps[..., :1])
+        return Constants(
+            n=self.n,
+            scales=Scales(
+                q_limit=_Q_LIMIT * variances[..., 2:],
+                floor=floor,
+                typical_w=self.means[..., 1] ** 2,
+                mean_ramps=mean[..., : mean.shape[-1] - flags],
+            ),
+            low=self.low,
+            high=self.high,
+            mean=xp.concat([mean, zero], axis=-1),
+            span=xp.concat(
+                [xp.where(self.high > self.low, self.high - self.low, 1), zero + 1], axis=-1
+            ),
+            typical=typical + floor,
+            penalty=penalty,
         )
-        penalty = design.penalty(self.gram)
-        ridge = None if penalty is None else penalty / (typical + floor)
-        return Constants(self.n, scales, self.low, self.high, *prior, ridge)
 
 
 def _detected(rows: Rows) -> Array:
@@ -140,18 +167,19 @@ def _detected(rows: Rows) -> Array:
 
 
 def flags_of(rows: Rows) -> int:
-    """How many of the ramps mark missing error bars."""
-    return 0 if rows.points.no_bar is None else rows.points.no_bar.shape[1]
+    """How many of the ramps, at their end, mark missing error bars."""
+    return 0 if rows.points.no_bar is None else rows.points.no_bar.shape[-1]
 
 
 def absolute_residuals(rows: Rows, beta: Array) -> Array:
-    """Their sum over the kept detections."""
-    return jnp.where(_detected(rows), jnp.abs(rows.residuals(beta)), 0).sum()
+    """Sum the absolute residuals of the kept detections."""
+    return (abs(rows.residuals(beta)) * _detected(rows)).sum(axis=-1)
 
 
 def start_and_constants(design: Design, blocks: Sequence[Rows]) -> tuple[Array, Constants]:
     """The starting beta and the constants of a fit to these blocks."""
     summary = reduce(Summary.merged, map(Summary.of, blocks))
-    beta = summary.start(design)
-    absolute = summed(blocks, lambda rows: absolute_residuals(rows, beta))
-    return beta, summary.constants(design, absolute, flags_of(blocks[0]))
+    penalty = design.penalty(summary.gram)
+    beta = summary.start(penalty)
+    absolute = sum(absolute_residuals(rows, beta) for rows in blocks)
+    return beta, summary.constants(penalty, absolute, flags_of(blocks[0]))

@@ -1,56 +1,63 @@
 """From a pooled fit to scores: (y - mean) / sqrt(eta + var mean), the mean fitted without y."""
 
-import jax.numpy as jnp
-from jax import Array
-from jaxtyping import Float
-
 from cpme.kernels._linalg import Columns, determined
+from cpme.kernels._namespace import Array, namespace
+from cpme.kernels._pooled import equations
 from cpme.kernels._pooled.constants import Scales, flags_of
-from cpme.kernels._pooled.equations import WIDENING, Parameters, RowVariances, row_variances, terms
-from cpme.kernels.records import Solution
+from cpme.kernels._pooled.equations import WIDENING, Parameters, Terms, Variances
+from cpme.kernels._pooled.solver import solve
+from cpme.kernels.design import Design
+from cpme.kernels.records import Scores, Settings, Solution, joined
 from cpme.kernels.rows import Rows
 
 
-def _unseen(solution: Solution, rows: Rows) -> RowVariances:
-    """The variances of any rows, the scatter being flat beyond the fitted ones."""
+def unseen_variances(solution: Solution, rows: Rows) -> Variances:
+    """The variances of any rows, before `trust`. The scatter is flat beyond the fitted ones."""
     scatter, ramps = solution.scatter, rows.ramps.values
+    xp, known = namespace(ramps), scatter.tau.shape[-1]
     # Only one of the fit and the rows may know of missing bars.
-    shaping, known = ramps.shape[1] - flags_of(rows), len(scatter.tau)
-    ramps = jnp.clip(jnp.pad(ramps, ((0, 0), (0, known)))[:, :known], scatter.low, scatter.high)
-    points = rows.points._replace(no_bar=ramps[:, shaping:] if known > shaping else None)
-    rows = rows._replace(points=points, ramps=Columns(ramps, None))
+    shaping = ramps.shape[-1] - flags_of(rows)
+    ramps = xp.concat([ramps, xp.zeros((*ramps.shape[:-1], known), ramps.dtype)], axis=-1)
+    ramps = xp.clip(ramps[..., :known], scatter.low[..., None, :], scatter.high[..., None, :])
+    rows = rows.with_points(no_bar=ramps[..., shaping:] if known > shaping else None)
     scales = Scales(scatter.q_limit, solution.floor, scatter.typical_w, scatter.mean_ramps)
-    return row_variances(rows, solution.beta, scatter.tau, scales)
+    rows = rows._replace(ramps=Columns(ramps))
+    return equations.variances(rows, solution.beta, scatter.tau, scales)
 
 
-def variances(solution: Solution, rows: Rows) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
-    """The intrinsic variance and eta of rows that the fit has not seen."""
-    intrinsic, eta, _ = _unseen(solution, rows)
-    return solution.scatter.trust * intrinsic, solution.scatter.trust * eta
-
-
-def spread(solution: Solution, rows: Rows) -> Float[Array, " n"]:
+def spread(solution: Solution, rows: Rows) -> Array:
     """The standard deviation of the residuals of unseen rows, the fit's own error included."""
-    _, eta, tempered = _unseen(solution, rows)
-    of_mean = rows.features.quadratic(solution.covariance) / tempered
-    return jnp.sqrt(eta * (solution.scatter.trust + of_mean))
+    _, eta, weight = unseen_variances(solution, rows)
+    of_mean = rows.features.quadratic(solution.covariance) * weight
+    return (eta * (solution.scatter.trust[..., None] + of_mean)) ** 0.5
 
 
-def deleted_scores(
-    rows: Rows, at: Parameters, scales: Scales, inverse: Array
-) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
+def deleted_scores(rows: Rows, each: Terms, at: Parameters, inverse: Array) -> tuple[Array, Array]:
     """The scores of fitted rows, each as if deleted at the final weights; and 1 - h.
 
     With h a row's leverage, its deleted residual is residual / (1 - h), of variance
     eta / (1 - h). For a limit the deletion is one Newton step, and the score is of its bound.
     """
-    each = terms(rows, at, scales)
-    of_mean = rows.features.quadratic(inverse) / each.tempered  # its variance, over eta
+    of_mean = rows.features.quadratic(inverse)
     left = 1 - each.information * of_mean
-    unit = WIDENING * at.trust * each.eta
+    unit = each.variances.eta * (WIDENING * at.trust)
     if rows.points.limit is None:
-        signed = each.residual / jnp.sqrt(unit * left)
+        signed = each.residual / (unit * left) ** 0.5
     else:
-        residual = rows.residuals(at.beta) + each.residual * of_mean / left
-        signed = residual / jnp.sqrt(unit * (1 + of_mean / left))
-    return jnp.where(determined(left), signed, jnp.nan), left
+        pull = of_mean * each.variances.weight / left
+        signed = (rows.residuals(at.beta) + each.residual * pull) / (unit * (1 + pull)) ** 0.5
+    return namespace(signed).where(determined(left), signed, float("nan")), left
+
+
+def leverage_scores(design: Design, train: Rows, new: Rows, settings: Settings) -> Scores:
+    """The deleted scores of `train` and then `new`, from one fit to both, in each lane."""
+    root = solve(design, [train, new], settings)
+    xp = namespace(root.inverse)
+
+    def scores(rows: Rows) -> Scores:
+        each = equations.terms(rows, root.at, root.constants.scales)
+        signed, _ = deleted_scores(rows, each, root.at, root.inverse)
+        region, status = design.region(rows.points.x), root.status[..., None]
+        return Scores(*xp.broadcast_arrays(signed, region, status))
+
+    return joined([scores(train), scores(new)], axis=-1)
