@@ -30,7 +30,7 @@ class Route(NamedTuple):
 class Thresholds:
     """Every number that `choose` goes by. Work is counted in operations on one number."""
 
-    fewest_rows: int = 30  # below this, one point moves the fit too far for a short cut
+    fewest_rows: int = 40  # below this, one point moves the fit too far for a short cut
     most_coefficients: int = 100
     # A short cut finds the converged fit, so the direct fits that define the set must converge too.
     loosest_tol: float = 1e-9

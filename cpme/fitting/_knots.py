@@ -22,7 +22,7 @@ def _best_by_count(
     executor: Executor, points: Points, degree: int, most: int, slots: int
 ) -> list[tuple[Floats, float]]:
     """The best knots found for each count from 0, and their loss: add one, then drop one."""
-    from cpme.kernels import knots as kernel  # optax is slow to import
+    from cpme.kernels import _knots as kernel  # optax is slow to import
 
     shared = executor.put(padded(points, bucket(len(points.y))))
 
