@@ -58,6 +58,21 @@ def fresh_choice_of_back_end():
         policy.forget_past_jobs()
 
 
+@pytest.fixture
+def calls(monkeypatch):
+    """The first call of each program, with its precision."""
+    from cpme._backend.executor import Executor
+
+    found, call = {}, Executor.call
+
+    def recording(self, program, *arguments):
+        found.setdefault((program, self.dtype.name), arguments)
+        return call(self, program, *arguments)
+
+    monkeypatch.setattr(Executor, "call", recording)
+    return found
+
+
 @pytest.fixture(scope="session")
 def data_dir():
     """The folder of real tables, which are not part of the repository."""

@@ -1,18 +1,15 @@
 """Products, the ridge, categories and gaps, from `Data` to p-values and sets."""
 
 import pickle
-from itertools import islice
 
-import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import cpme
-from cpme.kernels import _knots as knots
 from cpme.testing import check_validity
 from tests.bases.models import KNOT, NODES, hats, rich, table
-from tests.kernels.test_export import assert_lowers, programs
+from tests.kernels.test_export import lower_all, run_every_method
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpme.CpmeWarning")
 DATA = table(0)
@@ -128,10 +125,8 @@ def test_the_short_cut_agrees_with_direct_fits():
     assert_allclose([fast.lower, fast.upper], [direct.lower, direct.upper], atol=2e-3)
 
 
-@pytest.mark.parametrize("count", [1, pytest.param(None, marks=slow)], ids=["the fit", "all"])
-def test_programs_lower_for_cuda(count):
+@slow
+def test_programs_lower_for_cuda(calls):
     data = table(0, 32)[np.r_[1:5, 0, 5:32]]
-    with jax.enable_x64(True):
-        for program, arguments in islice(programs(rich(), data, "float32"), count):
-            if program is not knots.descend:  # which sees one covariate
-                assert_lowers(program, arguments, "float32")
+    run_every_method(rich(), data, ["leverage", "split", "jackknife+"], precision="float32")
+    assert len(lower_all(calls)) > 5

@@ -29,19 +29,6 @@ def assert_lowers(compiled, arguments, precision):
         assert not re.search(r"\dxf64>", text)  # consumer cards are slow in double precision
 
 
-@pytest.fixture
-def calls(monkeypatch):
-    """The first call of each program, with its precision."""
-    found, call = {}, Executor.call
-
-    def recording(self, program, *arguments):
-        found.setdefault((program, self.dtype.name), arguments)
-        return call(self, program, *arguments)
-
-    monkeypatch.setattr(Executor, "call", recording)
-    return found
-
-
 def lower_all(calls):
     with jax.enable_x64(True):
         for (program, precision), arguments in calls.items():
