@@ -1,6 +1,6 @@
 """From `Data` to columns of a common scale, with y last, and the variances of their errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from cpme.models._normals import Index
 
 FOLDS = 5
 _FARTHEST = 1e6  # in standard deviations, for a value or a bar; their squares must keep digits
-_USUAL = 0.95  # the share of the bars that count as no larger than usual
+_SKEWED = 2.5  # the ratio of the two tails' lengths
+_USUAL = 0.98  # the share of the bars that count as no larger than usual
 
 
 def folds(data: Data, seed: int) -> Index:
@@ -91,6 +92,8 @@ class Columns:
     trend: Floats  # (d + 1, d + 1) the log variance of each column's error, linear in (1, x)
     span: Floats  # (2, d + 1) the least and the greatest such log variance; -inf for no bars
     margin: Floats  # (d + 1,) the factor by which a variance may exceed the trend and be usual
+    kept: Index  # the covariates that a mixture uses
+    bends: dict[int, tuple[float, float]]  # the origin and the unit of an asinh, by covariate
 
     @classmethod
     def of(cls, data: Data) -> "Columns":
@@ -106,7 +109,7 @@ class Columns:
                 trend[j] = np.linalg.solve(some.T @ some + ridge, logs @ some)
                 span[:, j] = logs.min(), logs.max()
                 margin[j] = np.exp(np.quantile(logs - some @ trend[j], _USUAL))
-        return cls(level_values, centre, scale, trend, span, margin)
+        return cls(level_values, centre, scale, trend, span, margin, np.arange(size - 1), {})
 
     def x(self, data: Data) -> Floats:
         """(n, d) scaled, with NaN for a gap."""
@@ -117,6 +120,27 @@ class Columns:
         return np.clip(
             (data.measured_y() - self.centre[-1]) / self.scale[-1], -_FARTHEST, _FARTHEST
         )
+
+    def straightening(self, data: Data) -> "Columns":
+        """These columns, with each skewed covariate to be taken nearly as its logarithm."""
+        bends = {}
+        for j, x in enumerate(self.x(data).T):
+            if len(known := x[~np.isnan(x)]):
+                low, high = np.quantile(known, [[0.02, 0.1], [0.98, 0.9]])
+                short, long = sorted([low, high], key=lambda tail: abs(tail[0]))
+                if abs(long[0]) > _SKEWED * abs(short[0]) and short[1] != short[0]:
+                    bends[j] = short[0], abs(short[1] - short[0])
+        return replace(self, bends=bends)
+
+    def straightened(self, x: Floats, sd: Floats) -> tuple[Floats, Floats]:
+        """Scaled x through the `bends`, and their slopes across error bars of this size."""
+        x, slope = x.copy(), np.ones_like(x)
+        for j, (origin, unit) in self.bends.items():
+            at, step = (x[:, j] - origin) / unit, sd[:, j] / unit + 1e-3
+            rise = np.arcsinh(at + step) - np.arcsinh(at - step)
+            slope[:, j] = np.nan_to_num(rise / (4 * step * unit))
+            x[:, j] = (np.arcsinh(at) + np.arcsinh(origin / unit)) / 2  # near the others' scale
+        return x, slope
 
     def usual(self, x: Floats) -> Floats:
         """(n, d + 1) the usual variances of the errors of rows at this scaled x."""

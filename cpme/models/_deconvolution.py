@@ -166,10 +166,5 @@ def conditional(parts: Components, rows: Rows, seen: Array) -> tuple[Array, Arra
     distance = sum(e**2 / p for e, p in zip(residuals[:-1], pivots[:-1], strict=True))
     volume = sum(xp.log(pivot) for pivot in pivots[:-1])
     log_density = -(volume + (_FREEDOM + seen) * xp.log1p(distance / _FREEDOM)) / 2
-    widening = 1 + _WIDEN * (1 + distance) / (parts.count[..., None] + 1)
-    if _T:
-        widening = widening * (_T + distance) / (_T + seen)
+    widening = 1 + (1 + distance) / (parts.count[..., None] + 1)
     return _shares(parts, log_density)[0], rows.value[-1] - residuals[-1], pivots[-1] * widening
-
-
-_WIDEN, _T = 1, 0

@@ -97,7 +97,7 @@ class Normals(NamedTuple):
         centre, spread = self.centre()[:, None], self.spread()[:, None]
         mean, sd = (self.mean - centre) / spread, self.sd / spread
         cell = _KEPT + np.clip(3 * np.arcsinh(mean) + _MERGED / 2, 0, _MERGED - 1).astype(int)
-        heaviest = np.argsort(-self.weight, axis=1)[:, :_KEPT]
+        heaviest = np.argpartition(-self.weight, _KEPT, axis=1)[:, :_KEPT]
         np.put_along_axis(cell, heaviest, np.arange(_KEPT), axis=1)
         cell += (_KEPT + _MERGED) * np.arange(n)[:, None]
 

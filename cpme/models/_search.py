@@ -1,0 +1,186 @@
+"""The search for mixtures under which held-out y are likely, given their x."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from cpme._backend.executor import Executor
+from cpme._util.progress import Progress
+from cpme.data import Data, Floats
+from cpme.models import _deconvolution as equations
+from cpme.models._columns import FOLDS, Columns, folds
+from cpme.models._deconvolution import Components, Moments, Rows
+from cpme.models._members import PAIRS, Member, Table
+from cpme.models._normals import blocks
+
+_SIZES = (1, 2, 4, 8, 16, 32, 64)
+_LARGEST_THROUGH_ERRORS = 32
+_TRUSTS = (0.25, 1.0, 4.0)  # tried beside 0
+_PRIOR_ROWS = 0.5
+_EXACT_STEPS = 25  # with the errors ignored, which are cheap
+_STEPS = 4, 100  # the least and the most steps through the errors; between them `_WORK` decides
+_WORK = 2e6  # steps times rows times components times entries of a covariance
+_SETTLED = 1e-4  # a gain of log likelihood, for a row in a step
+_CLEARLY = 0.03  # a difference of held-out log likelihood, for a row
+_STACK_STEPS = 50
+
+
+class Trial(NamedTuple):
+    member: Member
+    likelihood: Floats  # of each row's y while it was held out; 0 if the fit is not finite
+    gain: float  # of the last step
+
+    @property
+    def merit(self) -> float:
+        return float(np.log(self.likelihood).mean())
+
+
+class Fitter:
+    """Fits members to one view of a table, and keeps them."""
+
+    def __init__(self, data: Data, columns: Columns, seed: int, executor: Executor | None) -> None:
+        self.data, self.columns, self.seed, self.executor = data, columns, seed, executor
+        self.table, self.fold, self.y = Table(columns, data), folds(data, seed), columns.y(data)
+        self.table.value[-1] = self.y
+        self.limit = data.limit if data.limit is not None and data.limit.any() else None
+        self.used = (self.fold != np.arange(FOLDS)[:, None]).astype(float)
+        self.tamed = np.clip(self.table.value, -6, 6)
+        self.cov = np.cov(self.tamed) + 1e-8 * np.eye(len(self.tamed))
+        self.starts: dict[int, Components] = {}
+        self.trials: dict[tuple[int, float], Trial] = {}
+
+    def viewing(self, columns: Columns) -> "Fitter":
+        return Fitter(self.data, columns, self.seed, self.executor)
+
+    def trial(self, size: int, trust: float = 0.0) -> Trial:
+        """Fit one member, starting from that which takes the rows as exact."""
+        if (size, trust) not in self.trials:
+            cov = self.table.errors(trust, with_excess=trust > 0)
+            rows = Rows(value=self.table.value, cov=cov, used=self.used, limit=self.limit)
+            if size not in self.starts:
+                start = self._scattered(size)
+                self.starts[size] = self._em(equations.exact_moments, start, rows, _EXACT_STEPS)[0]
+            parts, gain = self.starts[size], 0.0
+            if cov.any() or self.limit is not None:
+                steps = int(np.clip(_WORK / (size * cov.size), *_STEPS))
+                parts, gain = self._em(equations.moments, parts, rows, steps)
+            self.trials[size, trust] = self.judged(Member(parts, trust), gain)
+        return self.trials[size, trust]
+
+    def judged(self, member: Member, gain: float = 0.0) -> Trial:
+        law = self.table.law(member, self.fold)
+        log_likelihood = law.log_density(self.y)
+        if self.limit is not None:
+            log_chance = log_ndtr(self.limit * law.normal_score(self.y))
+            log_likelihood = np.where(self.limit, log_chance, log_likelihood)
+        likelihood = np.exp(log_likelihood) + 1e-3  # one wild y must not decide
+        return Trial(member, np.where(np.isfinite(likelihood).all(), likelihood, 0), gain)
+
+    def _scattered(self, size: int) -> Components:
+        """Components at random rows. From fold to fold, they go from round to the table's shape."""
+        random = np.random.default_rng([self.seed, size])
+        chosen = [
+            random.choice(np.flatnonzero(used), size, replace=size > used.sum())
+            for used in self.used
+        ]
+        values, vectors = np.linalg.eigh(self.cov)
+        shapes = (vectors * values ** np.linspace(0, 1, FOLDS)[:, None, None]) @ vectors.T
+        cov = np.repeat(shapes[:, None] * 0.3 / size ** (2 / len(values)), size, axis=1)
+        return Components(count=np.ones((FOLDS, size)), mean=self.tamed.T[chosen,], cov=cov)
+
+    def _em(
+        self,
+        expect: Callable[[Components, Rows], Moments],
+        parts: Components,
+        rows: Rows,
+        steps: int,
+    ) -> tuple[Components, float]:
+        """Take EM steps until they gain little, and return the last gain too."""
+        prior, before, gain = self.cov / parts.count.shape[1] ** 1.5, -np.inf, np.inf
+        width = PAIRS if expect is equations.moments else 4 * PAIRS
+        pieces = [
+            Rows(*(None if field is None else field[..., some] for field in rows))
+            for some in blocks(len(self.y), parts.count.size, width)
+        ]
+        for _ in range(steps):
+            each = [expect(parts, piece) for piece in pieces]
+            sums = Moments(*map(sum, zip(*each, strict=True)))
+            parts = equations.updated(parts, sums, prior, _PRIOR_ROWS)
+            now = sums.log_likelihood.sum() / self.used.sum()
+            before, gain = now, abs(now - before)
+            if not gain > _SETTLED:
+                break
+        return parts, gain
+
+
+def search(fitter: Fitter, components: int | None, progress: Progress) -> Fitter:
+    """Choose a view, then grow the size with the bars ignored, and then try trusting them."""
+    n = len(fitter.y)
+
+    def sizes_for(fitter: Fitter) -> list[int]:
+        most = max(n / (3 * len(fitter.cov) + 3), 2)
+        return [min(components, n)] if components else [size for size in _SIZES if size <= most]
+
+    fitter = _best_view(fitter, sizes_for(fitter)[:4][-1])
+    progress(1, 8)
+    sizes, best = sizes_for(fitter), 0
+    for i, size in enumerate(sizes):
+        if i <= best + 2 and fitter.trial(size).merit > fitter.trial(sizes[best]).merit:
+            best = i
+    progress(2, 8)
+    pilot, trust = sizes[max(best - 1, 0)], 0.0
+    for more in _TRUSTS if fitter.table.variance.any() else ():
+        benefit = 0 if trust else _CLEARLY  # of the doubt: a larger size may need the bars
+        if fitter.trial(pilot, more).merit + benefit < fitter.trial(pilot, trust).merit:
+            break
+        trust = more
+    for done, size in enumerate(sizes[max(best - 2, 0) : best + 2]):
+        progress(4 + done, 8)
+        if size <= _LARGEST_THROUGH_ERRORS:
+            fitter.trial(size, trust)
+    progress(8, 8)
+    return fitter
+
+
+def _best_view(fitter: Fitter, size: int) -> Fitter:
+    """Straighten skewed covariates, and leave out idle ones, where that is clearly better.
+
+    A mixture spends its components on the shape of x, whether or not that tells anything of y.
+    """
+
+    def is_better(other: Fitter) -> bool:
+        gains = np.log(other.trial(size).likelihood / fitter.trial(size).likelihood)
+        return gains.mean() > max(_CLEARLY, 2 * gains.std() / len(gains) ** 0.5)
+
+    straight = fitter.columns.straightening(fitter.data)
+    if straight.bends and is_better(other := fitter.viewing(straight)):
+        fitter = other
+    while len(kept := fitter.columns.kept) > 1:
+        trial, losses = fitter.trial(size), []
+        for j in range(len(kept)):
+            fitter.table.gaps[j] |= (hidden := ~fitter.table.gaps[j])
+            losses.append(trial.merit - fitter.judged(trial.member).merit)
+            fitter.table.gaps[j] &= ~hidden
+        idle = min(np.count_nonzero(np.less(losses, _CLEARLY / 3)), len(kept) - 1)
+        # Two columns that say the same both look idle, so failing all, half are tried.
+        counts = sorted({idle, idle // 2} - {0}, reverse=True)
+        views = (
+            replace(fitter.columns, kept=np.delete(kept, np.argsort(losses)[:count]))
+            for count in counts
+        )
+        if (better := next(filter(is_better, map(fitter.viewing, views)), None)) is None:
+            break
+        fitter = better
+    return fitter
+
+
+def stacked(trials: list[Trial]) -> Floats:
+    """Weights for the members. EM stops short of the most likely, since an average is steadier."""
+    likelihood = np.array([trial.likelihood for trial in trials])
+    weights = np.full(len(trials), 1 / len(trials))
+    for _ in range(_STACK_STEPS):
+        weights *= (likelihood / (weights @ likelihood)).mean(axis=1)
+    return weights
