@@ -9,11 +9,13 @@ an array over (mixtures, components, rows), which is much faster than a stack of
 The last entry of W (w - m) is then y's residual given x, and the last pivot its variance.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-Array = Any  # of NumPy or of JAX
+from cpme.kernels._censoring import hazard
+from cpme.kernels._namespace import Array
+from cpme.kernels.programs import program
 
 _FREEDOM = 10  # of the Student t that shares a new x among the components
 _FLOOR = 1e-10  # added to every variance; the columns have a variance near 1
@@ -75,14 +77,7 @@ def _shares(parts: Components, log_density: Array) -> tuple[Array, Array]:
     return shares / total, (top + xp.log(total))[:, 0]
 
 
-def _log_ndtr(z: Array) -> Array:
-    if isinstance(z, np.ndarray):
-        from scipy.special import log_ndtr
-    else:
-        from jax.scipy.special import log_ndtr
-    return log_ndtr(z)
-
-
+@program()
 def moments(parts: Components, rows: Rows) -> Moments:
     """The E step for rows with errors, gaps or limits."""
     xp, size = rows.value.__array_namespace__(), len(rows.value)
@@ -92,10 +87,9 @@ def moments(parts: Components, rows: Rows) -> Moments:
     losses = [e * a + xp.log(p) for e, a, p in zip(residuals, pulls, pivots, strict=True)]
     if rows.limit is not None:  # y's residual is that of a truncated normal
         hidden, root = rows.limit != 0, xp.sqrt(precisions[-1])
-        z = xp.clip(rows.limit * residuals[-1] * root, -1e3, 1e3)
-        log_chance = _log_ndtr(z)
-        mills = xp.exp(-(z**2) / 2 - log_chance) / (2 * np.pi) ** 0.5
-        losses[-1] = xp.where(hidden, -2 * log_chance, losses[-1])
+        z = xp.clip(rows.limit * residuals[-1] * root, -1e3, 20)
+        mills = hazard(z)
+        losses[-1] = xp.where(hidden, z**2 + xp.log(2 * np.pi * mills**2), losses[-1])
         pulls[-1] = xp.where(hidden, -rows.limit * mills * root, pulls[-1])
         precisions[-1] = precisions[-1] * xp.where(hidden, xp.clip(mills * (z + mills), 0, 1), 1)
     shares, log_density = _shares(parts, -sum(losses) / 2)
@@ -119,6 +113,7 @@ def moments(parts: Components, rows: Rows) -> Moments:
     )
 
 
+@program()
 def exact_moments(parts: Components, rows: Rows) -> Moments:
     """The E step for rows that are taken as exact, which needs only products of matrices."""
     xp, (size, n) = rows.value.__array_namespace__(), rows.value.shape
@@ -154,6 +149,7 @@ def updated(parts: Components, sums: Moments, prior: Array, prior_rows: float) -
     return Components(count=count, mean=parts.mean + shift, cov=cov + floor)
 
 
+@program()
 def conditional(parts: Components, rows: Rows, seen: Array) -> tuple[Array, Array, Array]:
     """The weight, mean and variance of y in each component, given x: each (F, K, n).
 

@@ -5,7 +5,7 @@ fitted, each five times with a fifth of the rows held out. They are then average
 under which the held-out y are most likely, given their x (stacking).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -57,7 +57,7 @@ class Mixture(Learned):
             return failed
         try:
             with np.errstate(all="ignore"):
-                fitter = Fitter(data, columns, seed, executor)
+                fitter = Fitter(data, columns, seed, _for_fitting(executor or Executor.of()))
                 fitter = search(fitter, self.components, progress or (lambda done, of: None))
         except np.linalg.LinAlgError:
             return failed
@@ -68,6 +68,12 @@ class Mixture(Learned):
         status = "converged" if trials[weights.argmax()].gain < _UNSETTLED else "max_iter"
         members = tuple(trials[i].member for i in kept)
         return Ensemble(self, status, fitter.columns, members, weights[kept] / weights[kept].sum())
+
+
+def _for_fitting(executor: Executor) -> Executor:
+    """Double precision, which a tight relation needs; and NumPy on a CPU, where compiling for
+    each size of mixture would take longer than the fits."""
+    return replace(executor, dtype=np.dtype(float), backend="numpy" if executor.is_cpu else "jax")
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """The search for mixtures under which held-out y are likely, given their x."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ from scipy.special import log_ndtr
 from cpme._backend.executor import Executor
 from cpme._util.progress import Progress
 from cpme.data import Data, Floats
+from cpme.kernels.programs import Program
 from cpme.models import _deconvolution as equations
 from cpme.models._columns import FOLDS, Columns, folds
 from cpme.models._deconvolution import Components, Moments, Rows
@@ -26,6 +26,7 @@ _WORK = 2e6  # steps times rows times components times entries of a covariance
 _SETTLED = 1e-4  # a gain of log likelihood, for a row in a step
 _CLEARLY = 0.03  # a difference of held-out log likelihood, for a row
 _STACK_STEPS = 50
+_COMPILED_ENTRIES = 2**24  # rows times components times entries of a covariance, in one block
 
 
 class Trial(NamedTuple):
@@ -41,7 +42,7 @@ class Trial(NamedTuple):
 class Fitter:
     """Fits members to one view of a table, and keeps them."""
 
-    def __init__(self, data: Data, columns: Columns, seed: int, executor: Executor | None) -> None:
+    def __init__(self, data: Data, columns: Columns, seed: int, executor: Executor) -> None:
         self.data, self.columns, self.seed, self.executor = data, columns, seed, executor
         self.table, self.fold, self.y = Table(columns, data), folds(data, seed), columns.y(data)
         self.table.value[-1] = self.y
@@ -93,21 +94,23 @@ class Fitter:
 
     def _em(
         self,
-        expect: Callable[[Components, Rows], Moments],
+        expect: Program,
         parts: Components,
         rows: Rows,
         steps: int,
     ) -> tuple[Components, float]:
         """Take EM steps until they gain little, and return the last gain too."""
         prior, before, gain = self.cov / parts.count.shape[1] ** 1.5, -np.inf, np.inf
-        width = PAIRS if expect is equations.moments else 4 * PAIRS
+        executor, width = self.executor, PAIRS if expect is equations.moments else 4 * PAIRS
+        width = width if executor.is_eager else _COMPILED_ENTRIES // self.cov.size
         pieces = [
-            Rows(*(None if field is None else field[..., some] for field in rows))
+            executor.put(Rows(*(None if field is None else field[..., some] for field in rows)))
             for some in blocks(len(self.y), parts.count.size, width)
         ]
         for _ in range(steps):
-            each = [expect(parts, piece) for piece in pieces]
-            sums = Moments(*map(sum, zip(*each, strict=True)))
+            with executor.active():
+                each = [executor.call(expect, parts, piece) for piece in pieces]
+                sums = Moments(*(np.asarray(sum(terms)) for terms in zip(*each, strict=True)))
             parts = equations.updated(parts, sums, prior, _PRIOR_ROWS)
             now = sums.log_likelihood.sum() / self.used.sum()
             before, gain = now, abs(now - before)
