@@ -29,6 +29,10 @@ SPELLINGS = [
     (u.mas / u.yr, "mas/yr"),
     (u.uJy, "uJy|µJy"),
     (u.keV, "keV"),
+    (u.mg / u.L, "mg/L|mg/l|mg L-1|g/m3|µg/mL|mcg/mL|0.1 mg/dL"),
+    (u.mmol / u.L, "mmol/L|mM|1000 µM"),
+    (u.hPa, "hPa|mbar"),
+    (u.uS / u.cm, "µS/cm|0.1 mS/m"),
 ]
 
 
@@ -70,6 +74,30 @@ def test_spellings_of_a_logarithm(text):
     assert_allclose(units.convert(2, text, "Msun"), 100)
 
 
+@pytest.mark.parametrize(
+    ("value", "source", "target", "expected"),
+    [
+        (1500, "ppb", "ppm", 1.5),
+        (3, "mg/kg", "ppb", 3000),
+        (2, "%", "ppm", 20000),
+        *((20, celsius, "K", 293.15) for celsius in ("°C", "℃", "deg C", "degrees C", "Celsius")),
+        (20, u.deg_C, u.mK, 293150),
+        (300, "K", r"$^\circ$C", 26.85),
+        (50, "°F", "degC", 10),
+        (726.85, "°C", "log(K)", 3),
+        (3, "[K]", "°C", 726.85),
+        (5, "°C/km", "K/m", 0.005),
+        (250, "mmag", "mag", 0.25),
+        (250, "mmag", u.ABmag, 0.25),
+        (0.25, u.mag, u.mmag, 250),
+        (2, "ln(km)", "m", 1000 * np.exp(2)),
+        (3, "dex", "ln", 3 * LN10),
+    ],
+)
+def test_values_known_by_hand(value, source, target, expected):
+    assert_allclose(units.convert(value, source, target), expected)
+
+
 def test_dates_count_from_their_own_epoch():
     assert_allclose(units.convert(2460000.5, "d since JD 0", "d since MJD 0"), 60000)
 
@@ -100,6 +128,11 @@ def test_a_surface_brightness_is_a_magnitude():
         ((0.1, "mag"), (2, "dex"), None, 0.04),
         ((30, "mmag"), (12, "mag"), None, 0.03),
         ((0.1, "mag"), (20, "mag/arcsec2"), None, 0.1),
+        ((2, "°C"), (20, "°C"), "K", 2),
+        ((9, "°F"), (20, "°C"), None, 5),
+        ((5, "%"), (40, "°C"), "K", 2),
+        ((2, "°C"), (126.85, "°C"), "[K]", 2 / 400 / LN10),
+        ((5, "%"), (40, "ppm"), "ppb", 2000),
         ((12, "h"), (5, "d since 1970"), None, 0.5),
     ],
 )
@@ -115,6 +148,8 @@ def test_errors_of_every_kind(error, value, target, expected):
         (lambda: units.convert(1, "10+999m", "m"), "does not know"),
         (lambda: units.convert(1, "dex", "Msun"), "does not say of what"),
         (lambda: units.convert(1, "dex", "mag"), "different things"),
+        (lambda: units.convert(1, "ppt", "ppm"), "different things"),
+        (lambda: units.convert(1, "mg/L", "ppm"), "different things"),
         (lambda: units.convert(1, u.one, "km"), "different things"),
         (lambda: units.convert_errors(1, "s", 1, "km"), "different things"),
         (lambda: units.convert_errors(1, "[s]", 1, "km"), "different things"),

@@ -8,7 +8,7 @@ commonly write are read here, so that a CSV file needs no extra; any other goes 
 import math
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -16,11 +16,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cpme.errors import InputError
-from cpme.units._names import EPOCHS, FRACTIONS, LOGARITHMS, Size, plain_text, size_of
+from cpme.units._names import EPOCHS, LOGARITHMS, PERCENT, ZEROS, Size, plain_text, size_of
 
 DIMENSIONLESS = "dimensionless"
 # In a table "MJ" is the mass of Jupiter, but astropy's own MJ is the megajoule.
 _OTHERWISE_IN_ASTROPY = re.compile(r"\b([MmRr]J|M_e|[Yyh]R|Pct)(?![A-Za-z_])")
+_LOGARITHM_OF = re.compile(
+    r"(log10|log|dex|mag|ln) ?[(\[](.+)[)\]]|(log10|log|ln\b)[ .]?(.+)", re.IGNORECASE
+)
 _LN10 = math.log(10)
 
 
@@ -33,7 +36,8 @@ class Unit:
     powers: frozenset[tuple[str, float]]  # of the SI base units
     decades: float = 0.0  # 1 for dex, -0.4 for magnitudes, 0 for a linear unit
     bare: bool = False  # "dex" or "mag" alone, which does not say of what
-    origin: float | None = None  # for dates
+    origin: float = 0.0  # for dates, and degrees Celsius and Fahrenheit
+    date: bool = False
 
     @property
     def log(self) -> bool:
@@ -42,7 +46,7 @@ class Unit:
     @property
     def percent(self) -> bool:
         """Whether it is %, which for an error means "of the value"."""
-        return FRACTIONS.get(plain_text(self.text).lower()) == 0.01
+        return plain_text(self.text).lower() in PERCENT
 
 
 def spelled(unit: Any) -> str | None:
@@ -74,21 +78,23 @@ def _parse(text: str) -> Unit | None:
         return Unit(text, 1.0, frozenset(), LOGARITHMS.get(plain.lower(), 1.0), bare=True)
     if dated := re.fullmatch(r"(.+) since (.+)", plain):
         step, origin = _linear(dated[1]), EPOCHS.get(dated[2])
-        return None if step is None or origin is None else Unit(text, *step, origin=origin)
+        if step is None or origin is None:
+            return None
+        return Unit(text, step.scale, step.powers, origin=origin, date=True)
     word, inner = "", plain
     if cds := re.fullmatch(r"\[([^][]+)\]", plain):
         word, inner = "dex", cds[1]
-    elif call := re.fullmatch(r"(log10|log|dex|mag|ln) ?[(\[](.+)[)\]]", plain, re.IGNORECASE):
-        word, inner = call[1].lower(), call[2]
-    elif call := re.fullmatch(r"(log10|log)[ .]?(.+)", plain, re.IGNORECASE):
-        word, inner = "dex", call[2]
+    elif call := _LOGARITHM_OF.fullmatch(plain):
+        word, inner = (call[1] or call[3]).lower(), call[2] or call[4]
     size = _linear(inner)
-    if size is None:
+    if size is None or (word and inner in ZEROS):
         return None
     powers = dict(size.powers)
     if not word and powers == {"mag": 1, "rad": -2}:  # a surface brightness
         return Unit(text, size.scale, frozenset({("rad", -2)}), LOGARITHMS["mag"])
-    return Unit(text, *size, LOGARITHMS.get(word, 0.0))
+    return Unit(
+        text, size.scale, size.powers, LOGARITHMS.get(word, 0.0), origin=ZEROS.get(inner, 0)
+    )
 
 
 def _linear(text: str) -> Size | None:
@@ -147,12 +153,12 @@ def _pair(source: Any, target: Any, name: str) -> tuple[Unit, Unit] | None:
         return None
     old, new = _known(source, source, target, name), _known(target, source, target, name)
     if old.log and new.log and (old.bare or new.bare):
-        if old.decades == new.decades:
-            return None
+        if old.decades * new.decades > 0:  # of the same thing, in steps such as mag and mmag
+            return None if old.decades == new.decades else (replace(old, scale=new.scale), new)
     elif old.bare or new.bare:
         bare = source if old.bare else target
         raise _refusal(name, source, target, f"{bare!r} does not say of what it is the logarithm")
-    elif old.powers == new.powers and (old.origin is None) == (new.origin is None):
+    elif old.powers == new.powers and old.date == new.date:
         alike = old.decades == new.decades and old.origin == new.origin
         return None if alike and math.isclose(old.scale, new.scale, rel_tol=1e-12) else (old, new)
     raise _refusal(name, source, target, "they measure different things")
@@ -188,15 +194,13 @@ def convert(values: ArrayLike, source: Any, target: Any, name: str = "") -> NDAr
     old, new = pair
     ratio = old.scale / new.scale
     with np.errstate(all="ignore"):
-        if new.log:
-            logs = (
-                old.decades * numbers
-                if old.log
-                else np.log10(np.where(numbers > 0, numbers, np.nan))
-            )
-            return np.asarray((logs + math.log10(ratio)) / new.decades)
+        if old.log and new.log:
+            return np.asarray((old.decades * numbers + math.log10(ratio)) / new.decades)
         linear = 10 ** (old.decades * numbers) if old.log else numbers
-        return np.asarray(linear * ratio + ((old.origin or 0) - (new.origin or 0)) / new.scale)
+        linear = linear * ratio + (old.origin - new.origin) / new.scale
+        if new.log:
+            return np.asarray(np.log10(np.where(linear > 0, linear, np.nan)) / new.decades)
+        return np.asarray(linear)
 
 
 def convert_errors(
@@ -222,7 +226,7 @@ def convert_errors(
     source, target = spelled(errors_unit) or own, target or own
     if source is None or (source == own == target):
         return bars
-    relative = is_percent(source) and plain_text(own or "").lower() not in FRACTIONS
+    relative = is_percent(source) and not is_percent(own)
     if not relative:
         # Values without a dimension, and with errors in dex, are logarithms already.
         if own is None or (own == DIMENSIONLESS == target and is_log(source)):
@@ -243,6 +247,8 @@ def convert_errors(
             )
         return np.abs(convert(values, own, unit, name))
 
+    if relative and plain_text(own or "") in ZEROS:  # 5% of 20 degrees is 1 K, not 5% of 293 K
+        return convert_errors(bars * old.scale * sizes(own), own, values, own, target, name)
     of_anything = relative or old.bare or (old.log and new is not None and new.bare)
     if new is not None and not of_anything and (new.bare or old.powers != new.powers):
         raise _refusal(name, source, new.text, "they measure different things")
@@ -252,7 +258,7 @@ def convert_errors(
         elif new is not None and not new.log:
             return np.asarray(bars * (old.scale / new.scale))
         else:
-            size = sizes(source)
+            size = sizes("K") / old.scale if old.origin else sizes(source)
             fraction = bars / np.where(size > 0, size, np.nan)
         if new is not None and new.log:
             return np.asarray(fraction / (abs(new.decades) * _LN10))

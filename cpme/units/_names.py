@@ -1,4 +1,9 @@
-"""The names of units as astronomers write them, and products of those names."""
+"""The names of units that are read without astropy, and products of those names.
+
+Each name is defined by a text in terms of the others. The list holds what the manual promises
+without astropy, and what a heading such as "iron (mg/L)" needs: whether a heading has a unit
+must not depend on what is installed.
+"""
 
 import math
 import re
@@ -14,94 +19,70 @@ class Size(NamedTuple):
     powers: frozenset[tuple[str, float]]
 
 
-def _size(scale: float, **powers: float) -> Size:
-    return Size(scale, frozenset(powers.items()))
-
-
-LOGARITHMS = {"dex": 1.0, "log": 1.0, "log10": 1.0, "ln": 1 / math.log(10)}
+LOGARITHMS = {"dex": 1.0, "log": 1.0, "log10": 1.0, "ln": 1 / math.log(10)}  # decades in a step
 LOGARITHMS |= {"mag": -0.4, "mags": -0.4, "magnitude": -0.4, "magnitudes": -0.4, "mmag": -4e-4}
-FRACTIONS = {"%": 1e-2, "percent": 1e-2, "per cent": 1e-2, "pct": 1e-2, "ppm": 1e-6}
+PERCENT = {"%", "percent", "per cent", "pct"}
 EPOCHS = {"1970": 0.0, "MJD 0": -40587 * 86400.0, "JD 0": -2440587.5 * 86400}  # s from 1970
+ZEROS = {"degC": 273.15, "degF": 459.67 / 1.8}  # in kelvin
 
-# IAU 2012 and 2015 nominal values, with equatorial radii, and G of CODATA 2018 and 2022.
-_G, _AU, _L_SUN, _YEAR = 6.6743e-11, 1.495978707e11, 3.828e26, 365.25 * 86400
-_PARSEC, _DEGREE = _AU * 648000 / math.pi, math.pi / 180
+# These convert only to their own multiples. A ppt is a part per thousand, or else per trillion.
+_BASES = {"m", "kg", "s", "K", "A", "mol", "rad", "mag", "dex", "ppt", "NTU", "IU", "USD", "EUR"}
+_PREFIXES = {"p": -12, "n": -9, "u": -6, "m": -3, "c": -2, "d": -1, "h": 2, "k": 3, "M": 6, "G": 9}
 
-# Symbols, whose case matters, each with the prefixes that it takes.
-_PREFIXES = {"n": 1e-9, "u": 1e-6, "m": 1e-3, "c": 1e-2, "k": 1e3, "M": 1e6, "G": 1e9}
+# Symbols, whose case matters: the definition of each, and the prefixes that it takes.
 _PREFIXED = {
-    ("m", "numck"): _size(1, m=1),
-    ("g", "k"): _size(1e-3, kg=1),
-    ("s", "numk"): _size(1, s=1),
-    ("yr", "kMG"): _size(_YEAR, s=1),
-    ("pc", "kMG"): _size(_PARSEC, m=1),
-    ("Hz", "kMG"): _size(1, s=-1),
-    ("K", "m"): _size(1, K=1),
-    ("W", "mk"): _size(1, kg=1, m=2, s=-3),
-    ("Jy", "numM"): _size(1e-26, kg=1, s=-2),
-    ("eV", "kMG"): _size(1.602176634e-19, kg=1, m=2, s=-2),
-    ("d", ""): _size(86400, s=1),
-    ("h", ""): _size(3600, s=1),
-}
+    "m": ("m", "numcdk"), "g": ("1e-3 kg", "pnum"), "s": ("s", "numk"), "K": ("K", "m"),
+    "d": ("86400 s", ""), "h": ("3600 s", ""), "yr": ("365.25 d", "kMG"), "Hz": ("1/s", "kMG"),
+    "pc": (f"{648000 / math.pi} au", "kMG"), "W": ("kg m2/s3", "mkM"), "V": ("W/A", "umk"),
+    "Jy": ("1e-26 kg/s2", "numM"), "eV": ("1.602176634e-19 W s", "kMG"), "S": ("A/V", "um"),
+    "L": ("dm3", "umd"), "l": ("L", "umd"), "mol": ("mol", "pnum"), "A": ("A", "um"),
+    "Pa": ("kg/m/s2", "hkMG"), "bar": ("1e5 Pa", "m"), "mmHg": ("133.322387415 Pa", ""),
+    "mM": ("mmol/L", ""), "uM": ("umol/L", ""), "nM": ("nmol/L", ""),
+    "degC": ("K", ""), "degF": ("K/1.8", ""),
+}  # fmt: skip
 _SYMBOLS = {
-    prefix + symbol: Size(_PREFIXES.get(prefix, 1) * size.scale, size.powers)
-    for (symbol, prefixes), size in _PREFIXED.items()
+    prefix + symbol: f"1e{_PREFIXES[prefix]} {symbol}" if prefix else definition
+    for symbol, (definition, prefixes) in _PREFIXED.items()
     for prefix in ("", *prefixes)
 }
 
 # Words, in any case and with or without a plural s.
 _SPELLINGS = {
-    "meter metre": _SYMBOLS["m"],
-    "km kilometer kilometre": _SYMBOLS["km"],
-    "centimeter centimetre": _SYMBOLS["cm"],
-    "micron": _SYMBOLS["um"],
-    "angstrom": _size(1e-10, m=1),
-    "au": _size(_AU, m=1),
-    "parsec": _SYMBOLS["pc"],
-    "ly lyr": _size(299792458 * _YEAR, m=1),
-    "gram": _SYMBOLS["g"],
-    "kilogram": _SYMBOLS["kg"],
-    "sec second": _SYMBOLS["s"],
-    "min minute": _size(60, s=1),
-    "hr hour": _SYMBOLS["h"],
-    "day": _SYMBOLS["d"],
-    "wk week": _size(7 * 86400, s=1),
-    "yr year": _SYMBOLS["yr"],
-    "kelvin": _SYMBOLS["K"],
-    "erg": _size(1e-7, kg=1, m=2, s=-2),
-    "rad radian": _size(1, rad=1),
-    "deg degree": _size(_DEGREE, rad=1),
-    "arcmin": _size(_DEGREE / 60, rad=1),
-    "arcsec": _size(_DEGREE / 3600, rad=1),
-    "mas": _size(_DEGREE / 3.6e6, rad=1),
-    "mag": _size(1, mag=1),
-    "dex": _size(1, dex=1),
-    "dimensionless": _size(1),
-}
+    "meter metre": "m", "km kilometer kilometre": "km", "centimeter centimetre": "cm",
+    "micron": "um", "angstrom": "1e-10 m", "au": "149597870700 m", "parsec": "pc",
+    "ly lyr": "299792458 m yr/s", "ft": "0.3048 m", "liter litre": "L",
+    "gram": "g", "kilogram": "kg", "lb": "0.45359237 kg", "kelvin": "K", "erg": "1e-7 W s",
+    "sec second": "s", "min minute": "60 s", "hr hour": "h", "day": "d", "wk week": "7 d",
+    "yr year": "yr", "rad radian": "rad", "deg degree": f"{math.pi / 180} rad",
+    "arcmin": "deg/60", "arcsec": "deg/3600", "mas": "1e-3 arcsec", "mag": "mag", "dex": "dex",
+    "dimensionless": "1", "% percent pct": "0.01", "ppm ppmv": "1e-6", "ppb ppbv": "1e-9",
+}  # fmt: skip
 _WORDS = {
-    word + plural: size
-    for words, size in _SPELLINGS.items()
+    word + plural: definition
+    for words, definition in _SPELLINGS.items()
     for word in words.split()
     for plural in ("", "s")
     if word + plural not in {"kms", "mass"}  # "kms-1" is km/s
-} | {word: _size(scale) for word, scale in FRACTIONS.items()}
+}
 
-# A property of a body, in either order: R_earth, earthRad, "Earth radii".
+# A property of a body, in either order: R_earth, earthRad, "Earth radii". These are the IAU's
+# nominal values of 2015, with equatorial radii, and G of CODATA 2018 and 2022.
+_G = 6.6743e-11
 _EARTH, _JUPITER, _SUN = "earth e geo terra", "jupiter jup j jov jovian", "sun sol solar"
 _MASS, _RADIUS = "m mass masses", "r rad radius radii"
 _OF_BODIES = {
-    (_MASS, _EARTH): _size(3.986004e14 / _G, kg=1),
-    (_MASS, _JUPITER): _size(1.2668653e17 / _G, kg=1),
-    (_MASS, _SUN): _size(1.3271244e20 / _G, kg=1),
-    (_RADIUS, _EARTH): _size(6.3781e6, m=1),
-    (_RADIUS, _JUPITER): _size(7.1492e7, m=1),
-    (_RADIUS, _SUN): _size(6.957e8, m=1),
-    ("l lum luminosity luminosities", _SUN): _size(_L_SUN, kg=1, m=2, s=-3),
-    ("s f flux fluxes insolation", _EARTH): _size(_L_SUN / (4 * math.pi * _AU**2), kg=1, s=-3),
+    (_MASS, _EARTH): f"3.986004e14 kg/{_G}",
+    (_MASS, _JUPITER): f"1.2668653e17 kg/{_G}",
+    (_MASS, _SUN): f"1.3271244e20 kg/{_G}",
+    (_RADIUS, _EARTH): "6.3781e6 m",
+    (_RADIUS, _JUPITER): "7.1492e7 m",
+    (_RADIUS, _SUN): "6.957e8 m",
+    ("l lum luminosity luminosities", _SUN): "3.828e26 W",
+    ("s f flux fluxes insolation", _EARTH): f"Lsun/{4 * math.pi} au2",
 }
 _WORDS |= {
-    name: size
-    for (properties, bodies), size in _OF_BODIES.items()
+    name: definition
+    for (properties, bodies), definition in _OF_BODIES.items()
     for what in properties.split()
     for body in bodies.split()
     for name in ((what + body, body + what) if min(len(what), len(body)) > 1 else (what + body,))
@@ -112,6 +93,7 @@ _REWRITES = (
     (r"\\(odot|sun)|[☉⊙]", "sun"),
     (r"\\(oplus|earth)|[⊕🜨]", "earth"),
     (r"♃", "jup"),
+    (r"\\circ|\\degree", "°"),
     (r"(\\mu|μ) ?", "u"),
     (r"\\(mathrm|textrm|text|rm)\s*|[${}]|\\(?=%)", ""),
     (r"\\[,;! ]|~", " "),
@@ -119,6 +101,10 @@ _REWRITES = (
     (r"\u2212", "-"),
     (r"\s*_\s*", "_"),
     (r"\s+", " "),
+    (r"(?i)(?:(?:\^?[°∘]|\bdeg(?:rees?)?)[ _.]?(?:c|celsius)|\bcelsius|^oC)\b", "degC"),
+    (r"(?i)(?:(?:\^?[°∘]|\bdeg(?:rees?)?)[ _.]?(?:f|fahrenheit)|\bfahrenheit|^oF)\b", "degF"),
+    (r"(?:\^?[°∘]|\bdeg(?:rees?)?)[ _]?K\b", "K"),
+    (r"\bmcg\b", "ug"),
 )
 _NUMBER = r"[-+]?\d+(?:\.\d+)?"
 _FACTOR = re.compile(  # 10+3, 10^3, 1e3, 1.5x10+3 or 0.1
@@ -141,7 +127,10 @@ def plain_text(text: str) -> str:
 
 
 def _named(name: str) -> Size | None:
-    return _SYMBOLS.get(name) or _WORDS.get(re.sub("[_ ]", "", name).lower())
+    if name in _BASES:
+        return Size(scale=1.0, powers=frozenset({(name, 1.0)}))
+    definition = _SYMBOLS.get(name) or _WORDS.get(re.sub("[_ ]", "", name).lower())
+    return size_of(definition) if definition else None
 
 
 def size_of(text: str) -> Size | None:
