@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cpme.tables._cells import is_blank, is_number
+from cpme.tables._dates import MJD, is_date
 from cpme.tables._headings import split_heading, unit_of_column
 from cpme.tables._measurements import is_word, split_limit, split_measurement
 from cpme.tables._table import Table
@@ -35,12 +36,14 @@ def build_table(
         names.pop()
     cells = cells[:, : len(names)]
     units = list(map(unit_of_column, names, [*units, *[""] * len(names)]))
-    error_columns = {}
+    error_columns, added = {}, []
     for j, label in enumerate(_labels(names)):
         sample = cells[:: 1 if typeset else len(cells) // _SAMPLE + 1, j]
         text = "\n".join(sample)
-        if not units[j] and "%" in text and _are_percentages(sample):
+        if not units[j] and "%" in text and _are_percentages(set(cells[:, j])):
             units[j] = "%"
+        elif units[j] != MJD and any(map(is_date, sample)) and _are_dates(sample):
+            units[j] = MJD
         if _SIGN_OF_ERRORS.search(text) and _have_errors(sample, typeset):
             errors = _errors(cells[:, j])
             error_columns[j] = tuple(range(len(names), len(names) + len(errors)))
@@ -48,7 +51,9 @@ def build_table(
                 name = split_heading(label)[0] + suffix
                 names.append(f"{name}_{j + 1}" if name in names else name)
                 units.append(units[j])
-                cells = np.column_stack([cells, column])
+                added.append(column)
+    if added:
+        cells = np.column_stack([cells, *added])
     return Table(
         source,
         pd.DataFrame(cells, columns=_labels(names), dtype=object, copy=False),
@@ -63,18 +68,24 @@ def build_table(
 def _labels(names: list[str]) -> list[str]:
     """A different name for every column."""
     labels: dict[str, None] = {}
+    written = set(names)
     for j, name in enumerate(names, 1):
         label = name or f"col{j}"
-        while label in labels or (label != name and label in names):
+        while label in labels or (label != name and label in written):
             label += f"_{j}"
         labels[label] = None
     return list(labels)
 
 
-def _are_percentages(cells: np.ndarray) -> bool:
-    filled = [cell.strip() for cell in cells if not is_blank(cell)]
-    bare = (split_limit(cell)[0] for cell in filled)
-    return bool(filled) and all(cell.endswith("%") and is_number(cell[:-1]) for cell in bare)
+def _are_percentages(cells: set[str]) -> bool:
+    """Whether every number but 0 has a percent sign. Words, such as #DIV/0!, have no say."""
+    bare = {split_limit(cell)[0].strip() for cell in cells}
+    signed = any(cell.endswith("%") and is_number(cell[:-1]) for cell in bare)
+    return signed and not any(is_number(cell) and cell.strip("0.,") for cell in bare)
+
+
+def _are_dates(cells: np.ndarray) -> bool:
+    return 2 * sum(map(is_date, cells)) >= sum(not is_blank(cell) for cell in cells)
 
 
 def _have_errors(cells: np.ndarray, typeset: bool) -> bool:

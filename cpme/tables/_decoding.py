@@ -5,10 +5,12 @@ import io
 import re
 import warnings
 from pathlib import Path
+from typing import NamedTuple
 
 from cpme.errors import CpmeWarning, InputError
 
 MAX_BYTES = 500 * 10**6
+MAX_GROWTH = 200  # a text takes about 14 times its size in memory, and gzip saves a factor of 4
 
 _MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,48 +24,81 @@ _NOT_TABLES = {
 }
 
 
+class SizeLimit(NamedTuple):
+    """What a file of `stored` bytes may expand to. Each reader asks before it takes the memory."""
+
+    source: str
+    stored: int
+
+    def check(
+        self, *, characters: int = 0, cells: int = 0, rows: int = 0, columns: int = 0
+    ) -> None:
+        """Refuse a table that holds too much, or that would take memory out of all proportion."""
+        memory = 4 * characters + 60 * cells + 200 * rows + 2000 * columns  # bytes, roughly
+        if characters > MAX_BYTES:
+            problem = f"holds more than {MAX_BYTES / 1e6:g} MB, the most that cpme reads"
+        elif memory > max(MAX_BYTES, MAX_GROWTH * self.stored):
+            problem = (
+                f"expands to more than {MAX_BYTES / 1e6:g} MB in memory and {MAX_GROWTH} times its "
+                "own size, the most that cpme reads"
+            )
+        else:
+            return
+        raise InputError(
+            f"{self.source} {problem}. Export only the rows and columns that you need, or split "
+            "the table."
+        )
+
+
 def read_bytes(path: Path) -> bytes:
     """The content of a file or pipe, unpacked if it is gzipped, within the size limit."""
+    return read_file(path)[0]
+
+
+def read_file(path: Path) -> tuple[bytes, SizeLimit]:
+    """As `read_bytes`, with the limit on what that content may expand to."""
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder; give the name of a table.")
-        check_size(path.stat().st_size, path)
+        limit = SizeLimit(source=str(path), stored=MAX_BYTES)
+        limit.check(characters=path.stat().st_size)
         with path.open("rb") as stream:
-            content = _read_bounded(stream, path)
+            content = _read_bounded(stream, limit)
     except FileNotFoundError:
         raise InputError(f"{path} does not exist. Check the name and the folder.") from None
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    limit = limit._replace(stored=len(content))
     if content.startswith(b"\x1f\x8b"):
         import gzip
         import zlib
 
         try:
-            content = _read_bounded(gzip.GzipFile(fileobj=io.BytesIO(content)), path)
+            content = _read_bounded(gzip.GzipFile(fileobj=io.BytesIO(content)), limit)
         except (OSError, EOFError, zlib.error) as error:
             raise InputError(f"{path} is a damaged gzip file ({error}). Fetch it again.") from None
     for magic, kind in _NOT_TABLES.items():
         if content.startswith(magic):
             raise InputError(f"{path} is {kind}. Save the table as CSV and give that file.")
-    return content
+    return content, limit
 
 
-def _read_bounded(stream: io.BufferedIOBase, path: Path) -> bytes:
+def _read_bounded(stream: io.BufferedIOBase, limit: SizeLimit) -> bytes:
     blocks, size = [], 0
     while block := stream.read(2**23):
         blocks.append(block)
         size += len(block)
-        check_size(size, path)
+        limit.check(characters=size)
     return b"".join(blocks)
 
 
-def check_size(size: int, path: Path | str) -> None:
-    """Refuse a file that holds more than cpme reads."""
-    if size > MAX_BYTES:
-        raise InputError(
-            f"{path} holds more than {MAX_BYTES / 1e6:g} MB, the most that cpme reads. "
-            "Export only the columns that you need, or split the table."
-        )
+def check_text(text: str, limit: SizeLimit) -> None:
+    """Refuse a text by its lines and separators, before it is split."""
+    rows, step = text.count("\n") + 1, 10**6
+    limit.check(characters=len(text), rows=rows)
+    words = sum(len(text[i : i + step].split()) for i in range(0, len(text), step)) - rows
+    cells = rows + max(words, *map(text.count, ",;|&\t"))
+    limit.check(characters=len(text), rows=rows, cells=cells, columns=cells // rows)
 
 
 def decode(content: bytes, source: str) -> str:

@@ -1,15 +1,26 @@
 """Text whose fields are separated by commas, semicolons, tabs, bars or spaces."""
 
 import re
+from collections import Counter
 from functools import partial
 from itertools import pairwise
 
 from cpme.tables._choosing import Part
 from cpme.tables._layout import arrange
 from cpme.tables._sections import split_sections
-from cpme.tables._splitting import COMMENT, Records, find_separator, split_records
+from cpme.tables._splitting import (
+    COMMENT,
+    SAMPLE,
+    SPACES,
+    WIDE_SPACES,
+    Records,
+    find_separator,
+    split_line,
+    split_records,
+)
 from cpme.tables._table import Table
 
+_SPACED_SIGN = re.compile(r"(?<=\d) *(?:±|\+/?-|\+or-) *(?=\.?\d)|(?<!\S)[<>](?:or)?=? (?=-?\.?\d)")
 _VIZIER_TABLE = re.compile(r'"?#Table"?[\s,;|]+"?([^\s:]+):')
 _VIZIER_NAME = re.compile(r'"?#Name:\s*([^\s,;"]+)')
 
@@ -31,11 +42,27 @@ def _records(lines: list[str], source: str) -> tuple[Records, str]:
         separator, lines = declared[1], ["", *lines[1:]]
     else:
         separator = find_separator(lines)
+    if separator in (SPACES, WIDE_SPACES):
+        lines, separator = _with_errors_joined(lines, separator)
     if separator == "|":  # a Markdown table has a bar at both ends
         filled = [line.strip() for line in lines if "|" in line and not COMMENT.match(line)]
         if 2 * sum(line[0] == line[-1] == "|" for line in filled) > len(filled):
             lines = [re.sub(r"^\s*\|(.*)\|\s*$", r"\1", line) for line in lines]
     return split_records(lines, separator, source), separator
+
+
+def _with_errors_joined(lines: list[str], separator: str) -> tuple[list[str], str]:
+    """Make one field of 1.2 ± 0.1 between spaces, if more lines then agree in their fields."""
+
+    def agreeing(lines: list[str], separator: str) -> int:
+        rows = (split_line(line.lstrip("# "), separator) for line in lines[:SAMPLE] if line.strip())
+        return max(Counter(map(len, rows)).values(), default=0)
+
+    if any(map(_SPACED_SIGN.search, lines[:SAMPLE])):
+        joined = [_SPACED_SIGN.sub(lambda sign: sign[0].strip(), line) for line in lines]
+        if agreeing(joined, SPACES) > agreeing(lines, separator):
+            return joined, SPACES
+    return lines, separator
 
 
 def _vizier_parts(lines: list[str]) -> list[Part]:

@@ -10,6 +10,7 @@ import pandas as pd
 from cpme.errors import InputError
 from cpme.tables._building import build_table
 from cpme.tables._dates import JD, MJD
+from cpme.tables._summaries import without_summaries
 from cpme.tables._table import Table
 
 
@@ -33,7 +34,8 @@ def from_fields(fields: Iterable[Field], source: str) -> Table:
     for j, field in enumerate(fields):
         cells[:, j] = field.cells
     names, _, units = zip(*fields, strict=True)
-    return build_table(source, names, cells, units=units)
+    kept = without_summaries(cells, range(1, len(cells) + 1), source)
+    return build_table(source, names, cells[kept], [i + 1 for i in kept], units=units)
 
 
 def _with_masks_applied(fields: list[Field]) -> list[Field]:

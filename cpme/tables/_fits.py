@@ -16,6 +16,7 @@ import numpy as np
 from cpme.errors import CpmeWarning
 from cpme.tables._choosing import Part
 from cpme.tables._dates import JD
+from cpme.tables._decoding import SizeLimit
 from cpme.tables._fields import Field, as_field, from_fields, named_fields
 from cpme.tables._libraries import parsing, require
 from cpme.tables._table import Table
@@ -28,7 +29,7 @@ def is_fits(content: bytes) -> bool:
     return content.startswith(b"SIMPLE  =")
 
 
-def fits_parts(content: bytes, source: str) -> list[Part]:
+def fits_parts(content: bytes, source: str, limit: SizeLimit) -> list[Part]:
     """The HDUs that hold tables, numbered as in the file, where the primary HDU is 0."""
     require("astropy.table", "astro", source, "FITS")
     from astropy.io import fits
@@ -39,7 +40,7 @@ def fits_parts(content: bytes, source: str) -> list[Part]:
                 "HDU",
                 number,
                 (hdu.name,) if hdu.name else (),
-                partial(_read, hdu),
+                partial(_read, hdu, limit),
                 merit=min(hdu.header["NAXIS2"], 1),
             )
             for number, hdu in enumerate(fits.open(io.BytesIO(content)))
@@ -48,16 +49,30 @@ def fits_parts(content: bytes, source: str) -> list[Part]:
         ]
 
 
-def _read(hdu: Any, source: str) -> Table:
+def _read(hdu: Any, limit: SizeLimit, source: str) -> Table:
     from astropy.table import Table as AstroTable
 
     with parsing(source, "FITS"):
+        _check_size(hdu, limit)
         fields = list(record_fields(hdu.data, times="TIMESYS" in hdu.header))
         if "ASTROPY-SERIALIZED-COLUMNS" in str(hdu.header.get("COMMENT", "")):
             # Units that FITS cannot spell, such as dex, are kept in these comments.
             units = {field.name: field.unit for field in named_fields(AstroTable.read(hdu).columns)}
             fields = [f._replace(unit=f.unit or units.get(f.name, "")) for f in fields]
         return from_fields(fields, source)
+
+
+def _check_size(hdu: Any, limit: SizeLimit) -> None:
+    """Count the values, among them those of arrays, which may all point to the same bytes."""
+    rows, formats = hdu.header["NAXIS2"], [column.format for column in hdu.columns]
+    repeats = (1 if form.format == "A" else getattr(form, "repeat", 1) for form in formats)
+    cells = rows * sum(max(repeat, 1) for repeat in repeats)
+    limit.check(rows=rows, cells=cells)
+    for j, form in enumerate(formats):
+        if form.format in "PQ":  # each cell is the length of an array, and its place
+            stored = hdu.data.view(np.ndarray)
+            cells += int(stored[stored.dtype.names[j]][:, 0].sum(dtype=float))
+            limit.check(rows=rows, cells=cells)
 
 
 def record_fields(data: Any, times: bool = False) -> Iterator[Field]:

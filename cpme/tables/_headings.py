@@ -4,31 +4,46 @@ import re
 from collections.abc import Sequence
 
 from cpme.tables._cells import is_blank
-from cpme.units._names import LOGARITHMS, plain_text, size_of
+from cpme.units._names import LOGARITHMS, PERCENT, plain_text, size_of
 
 _WRAPPED = re.compile(r"\((.*)\)|\[(.*)\]")
 _AFTER_NAME = re.compile(r"(.*\S)\s*(?:\(((?:[^()]|\([^()]*\))+)\)|\[([^][]+)\])")
-_LOGARITHM = re.compile(r"(?:log10|log|dex|mag) ?[(\[](.+)[)\]]|log(?:10)? (.+)", re.IGNORECASE)
+_LOGARITHM = re.compile(r"(?i)(?:log10|log|ln|dex|mag) ?[(\[](.+)[)\]]|(?:log10|log|ln) (.+)")
 _SHAPE_OF_UNIT = re.compile(
     r"[(\[].*[)\]]|units?|k|m?jy|\S+/\S+|(earth|jup|sol)\w* ?\w*", re.IGNORECASE
 )
-_NAME_OF_LOGARITHM = re.compile(r"(?:^|[_ ])(?:[Ll]og|LOG|lg(?![a-z]))")
+_NAME_OF_LOGARITHM = re.compile(r"(?:^|[_ ])(?:[Ll]og|LOG|(?:lg|(ln))(?![a-z]))")
 _NAME_OF_MAGNITUDE = re.compile(r"mag|^m$|flux|lum", re.IGNORECASE)
+# Alone, these letters are more often a name or a band. Each is a unit after a name that fits it.
+_LETTERS = {
+    "C": ("temp|^t(?![a-z])", "degC"),
+    "F": ("temp|^t(?![a-z])", "degF"),
+    "L": ("vol", "L"),
+    "l": ("vol", "L"),
+    "V": ("volt|potential", "V"),
+    "A": ("current", "A"),
+    "S": ("conduct", "S"),
+}
 
 
 def _is_linear_unit(text: str) -> bool:
+    plain = plain_text(text) if len(text) < 60 else ""
     try:
-        size = size_of(plain_text(text)) if len(text) < 60 else None
+        size = size_of(plain)
     except ArithmeticError:
         return False
-    return size is not None and bool(size.powers)
+    is_ratio = re.search("[a-zA-Z]{2}", plain) and plain.lower() not in PERCENT  # ppm, mg/kg
+    return size is not None and bool(size.powers or is_ratio)
 
 
 def is_unit(text: str) -> bool:
-    """Whether a text is a unit that cpme knows by name."""
+    """Whether a text is a unit that cpme knows by name, or anything per one, as cells/mL is."""
     if logarithm := _LOGARITHM.fullmatch(text):
         text = logarithm[1] or logarithm[2]
-    return text.lower() in {"%", "percent", "ppm", *LOGARITHMS} or _is_linear_unit(text)
+    if text.lower() in {*PERCENT, *LOGARITHMS} or _is_linear_unit(text):
+        return text not in _LETTERS
+    per = re.fullmatch(r"[^\W\d][\w ]{0,11}/([^/]+)", text)
+    return per is not None and per[1] not in ("A", "S", "V") and _is_linear_unit(per[1])
 
 
 def looks_like_unit(cell: str) -> bool:
@@ -70,6 +85,8 @@ def split_heading(heading: str) -> tuple[str, str]:
     if not parts:
         return heading, ""
     name, unit = parts[1], (parts[2] or parts[3]).strip()
+    if unit in _LETTERS and re.search(_LETTERS[unit][0], name, re.IGNORECASE):
+        return name, _LETTERS[unit][1]
     is_band = unit in ("g", "K") and _NAME_OF_MAGNITUDE.search(name)
     is_argument = re.search(r"(^|[_ ])(log|log_?10|lg|ln|err|error|sigma|e|[^\x00-\x7f])$", name)
     if is_band or (is_argument and heading[len(name)] == "(") or not is_unit(unit):
@@ -86,6 +103,7 @@ def unit_of_column(heading: str, declared: str) -> str:
     ('kg', 'dex(M_sun)', '')
     """
     unit = declared.strip() if declared.strip("- ") else split_heading(heading)[1]
-    if _NAME_OF_LOGARITHM.search(heading) and _is_linear_unit(unit):
-        return unit if re.search("dex|mag", unit, re.IGNORECASE) else f"dex({unit})"
+    logarithm = _NAME_OF_LOGARITHM.search(heading)
+    if logarithm and _is_linear_unit(unit) and not re.search("(?i)dex|mag|dimensionless", unit):
+        return f"{logarithm[1] or 'dex'}({unit})"
     return unit

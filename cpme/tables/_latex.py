@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from functools import partial
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +13,15 @@ from cpme.errors import CpmeWarning, InputError, name_rows
 from cpme.tables._building import build_table
 from cpme.tables._cells import is_blank
 from cpme.tables._choosing import Part
+from cpme.tables._decoding import SizeLimit
 from cpme.tables._headings import looks_like_unit, units_of_row
 from cpme.tables._latex_cells import GROUP, OPTION, plain_cell
-from cpme.tables._latex_source import Environment, environments, expanded, split_outside_braces
-from cpme.tables._layout import is_total
+from cpme.tables._latex_macros import expanded
+from cpme.tables._latex_source import Environment, environments, split_outside_braces
 from cpme.tables._libraries import require
 from cpme.tables._measurements import is_value
 from cpme.tables._splitting import usual_width
+from cpme.tables._summaries import without_summaries
 from cpme.tables._table import Table
 
 _START = re.compile(
@@ -35,7 +38,10 @@ _BETWEEN_ROWS = re.compile(
 )
 _SPAN = re.compile(rf"\\multicolumn\s*\{{?\s*(\d{{1,3}})\s*\}}?\s*(?:{GROUP}|[lcr])")
 _DOWN = re.compile(rf"\\multirow{OPTION}\s*\{{(\d+)\}}{OPTION}\s*(?:{GROUP}|\*)")
-_JOINT = re.compile(r"@\{[\s$]*(?:\\[,;!]\s*)*(\.|\\pm)(?:\s*\\[,;!])*[\s$]*\}")
+_JOINT = re.compile(
+    r"@\{[\s$]*(?:\\[,;!]\s*)*(?:([.,]|\\cdot)|(\\pm))(?:\s*\\[,;!])*[\s$]*\}|(?<=r)@\{\}(?=l)"
+)
+_DEEPEST = 50
 
 
 class _Row(NamedTuple):
@@ -56,20 +62,28 @@ def is_latex(text: str) -> bool:
     return 2 * sum("&" in line and "\\\\" in line for line in rows) > len(rows)
 
 
-def latex_parts(text: str, source: str) -> list[Part]:
+def latex_parts(text: str, source: str, limit: SizeLimit) -> list[Part]:
     """The tables in a LaTeX file, which answer to their labels."""
     require("pylatexenc.latex2text", "latex", source, "LaTeX")
     return [
-        Part("table", number, found.labels, partial(_read, found))
+        Part("table", number, found.labels, partial(_read, found, limit))
         for number, found in enumerate(environments(expanded(text, source), source), 1)
     ]
 
 
-def _read(found: Environment, source: str) -> Table:
+def _read(found: Environment, limit: SizeLimit, source: str) -> Table:
     if included := re.search(r"\\(?:input|include)\b\s*\{?([^\s{}]+)", found.body):
         raise InputError(
             f"{source} takes its rows from {included[1]}. Paste them in, or give that file."
         )
+    latex = (found.head or "") + found.body
+    steps = (1 if brace == "{" else -1 for brace in re.findall("[{}]", latex))
+    if max(accumulate(steps), default=0) > _DEEPEST:
+        raise InputError(
+            f"{source}: the table on line {found.line} has braces more than {_DEEPEST} deep. "
+            "Check that each is closed."
+        )
+    limit.check(cells=latex.count("&") + sum(map(int, _SPAN.findall(latex))))
     rows = list(_rows(found.body, found.line, found.columns))
     if found.head is None:
         start = _first_of_body(rows)
@@ -78,6 +92,7 @@ def _read(found: Environment, source: str) -> Table:
         head = list(_rows(found.head, found.line, found.columns))
     width = max(map(len, (row.cells for row in head)), default=0)
     width = max(width, usual_width([row.cells for row in rows]) if rows else 0)
+    limit.check(cells=(len(head) + len(rows)) * width, columns=width)
     rows = _data_rows(rows, head, width, source)
     names, units = _names_and_units(head, width)
     cells = np.array([(row.cells + [""] * width)[:width] for row in rows], dtype=object)
@@ -107,15 +122,21 @@ def _rows(body: str, line: int, columns: str) -> Iterator[_Row]:
             spans += [count] * count
         whole = "D" in columns and len(cells) <= joined_width
         for j in sorted((j for j in joints if 0 < j < len(cells) and not whole), reverse=True):
-            tail = cells.pop(j)
-            mark = joints[j] if is_value(cells[j - 1]) and is_value(tail) else " "
-            cells[j - 1] = f"{cells[j - 1]}{mark}{tail}".strip()
+            cells[j - 1] = _joined(cells[j - 1], joints[j], cells.pop(j))
             spans[j - 1] = max(spans.pop(j) - 1, 1)
         if any(cells):
             first = line + bare[: len(bare) - len(bare.lstrip())].count("\n")
             yield _Row(first, cells, spans, under_rule)
             under_rule = False
         line += text.count("\n")
+
+
+def _joined(head: str, mark: str, tail: str) -> str:
+    """Two cells as they print with a mark between them: 50 after nothing and a point is .50."""
+    if is_blank(tail):
+        return head or tail
+    is_number = is_value(tail) or re.match(r"[^a-zA-Z]*\d", tail)
+    return f"{head}{mark if is_number else ' '}{tail}".strip()
 
 
 def _joints(columns: str) -> tuple[dict[int, str], int]:
@@ -132,7 +153,9 @@ def _joints(columns: str) -> tuple[dict[int, str], int]:
         return len(re.findall("[a-zA-Z]", re.sub(rf"{GROUP}|\[[^][]*\]", "", text)))
 
     joints = {
-        count(columns[: joint.start()]): "." if joint[1] == "." else "±"
+        count(columns[: joint.start()]): "±"
+        if joint[2]
+        else (joint[1] or "").replace(r"\cdot", ".")
         for joint in _JOINT.finditer(columns)
     }
     return joints, count(columns) - len(joints)
@@ -190,9 +213,8 @@ def _data_rows(rows: list[_Row], head: list[_Row], width: int, source: str) -> l
             f"{source}: the header spans {width} columns, but no row has that many, so the names "
             "cannot be placed. Give each column one heading."
         )
-    if len(rows) > 1 and is_total(rows[-1].cells):
-        message = f"{source}: line {rows.pop().line} is a row of totals, and was left out."
-        warnings.warn(message, CpmeWarning, stacklevel=2)
+    kept = without_summaries((row.cells for row in rows), [row.line for row in rows], source)
+    rows = [rows[i] for i in kept]
     if short := [row.line for row in rows if len(row.cells) < width]:
         warnings.warn(
             f"{source}: fewer than {width} cells on {name_rows(short, 'line')}; the last "

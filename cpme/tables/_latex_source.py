@@ -1,7 +1,4 @@
-"""Finding the tables in a LaTeX file. Nothing is run, and no other file is opened.
-
-Every step keeps the line ends, so that a row can be named by its line.
-"""
+"""Finding the tables in a LaTeX file, and the line on which each starts."""
 
 import re
 from collections.abc import Iterator
@@ -9,17 +6,11 @@ from typing import NamedTuple
 
 from cpme.errors import InputError
 from cpme.tables._latex_cells import GROUP, OPTION
+from cpme.tables._latex_macros import argument_at
 
 _BEGIN = re.compile(
     r"\\begin\s*\{((?:tabular[xy]?|longtable|supertabular|(?:split)?deluxetable)\*?)\}"
 )
-_DEFINITION = re.compile(
-    rf"\\(?:re)?(?:new|provide)command\*?\s*\{{?\\([a-zA-Z]+)\}}?\s*(?:\[(\d)\])?\s*({GROUP})"
-    rf"|\\def\s*\\([a-zA-Z]+)((?:#\d)*)\s*({GROUP})"
-)
-_STRUCTURE = {"nodata", "colhead", "tablehead", "tablenotemark", "tnote", "startdata", "enddata"}
-_DEPTH_OF_MACROS = 4
-_MOST_CHARACTERS = 50 * 10**6
 
 
 class Environment(NamedTuple):
@@ -30,47 +21,6 @@ class Environment(NamedTuple):
     columns: str = ""
     head: str | None = None
     labels: tuple[str, ...] = ()
-
-
-def expanded(text: str, source: str) -> str:
-    """The text without comments, and with the macros that it defines itself written out."""
-    text = re.sub(r"(\\.)|%.*", lambda found: found[1] or "", text)
-    text = re.sub(
-        r"\\begin\{comment\}.*?\\end\{comment\}|\\iffalse\b.*?\\fi\b", _ends, text, flags=re.DOTALL
-    )
-    macros = {
-        found[1] or found[4]: (
-            int(found[2] or len(found[5] or "") // 2),
-            (found[3] or found[6])[1:-1].replace("\n", " "),
-        )
-        for found in _DEFINITION.finditer(text)
-    }
-    text = _DEFINITION.sub(_ends, text)
-    for _ in range(_DEPTH_OF_MACROS):
-        for name in sorted(macros.keys() - _STRUCTURE):
-            text = _expand(text, name, *macros[name], source)
-    return text
-
-
-def _ends(found: re.Match[str]) -> str:
-    return "\n" * found[0].count("\n")
-
-
-def _expand(text: str, name: str, arguments: int, body: str, source: str) -> str:
-    if not (uses := text.count(f"\\{name}")):
-        return text
-    if len(text) * max(1, body.count("#")) + uses * len(body) > _MOST_CHARACTERS:
-        raise InputError(
-            f"{source} grows too long as \\{name} is written out. Simplify that macro."
-        )
-
-    def written_out(use: re.Match[str]) -> str:
-        values = {str(k): value[1:-1] for k, value in enumerate(use.groups(), 1)}
-        return re.sub(r"#(\d)", lambda k: values.get(k[1], k[0]), body).replace("\n", " ") + (
-            "{}" + _ends(use)
-        )
-
-    return re.sub(rf"\\{name}(?![a-zA-Z])" + rf"\s*({GROUP})" * arguments, written_out, text)
 
 
 def environments(text: str, source: str) -> Iterator[Environment]:
@@ -106,18 +56,16 @@ def _environment(
 ) -> Environment:
     inside, head = text[start:end], None
     if data := re.search(r"\\startdata(.*?)(?:\\enddata|\Z)", inside, re.DOTALL):
-        head = _argument(inside, "tablehead")
+        if (macro := re.search(r"\\tablehead\b", inside)) and (
+            found := argument_at(inside, macro.end())
+        ):
+            head = found[0]
         inside, start = data[1], start + data.start(1)
     # A longtable gives the header of its later pages, and their footers, before its rows.
     elif marks := list(re.finditer(r"\\end(?:firsthead|head|foot|lastfoot)\b", inside)):
         head = inside[: marks[0].start()] if "head" in marks[0][0] else None
         inside, start = inside[marks[-1].end() :], start + marks[-1].end()
     return Environment(inside, text.count("\n", 0, start) + 1, columns, head, labels)
-
-
-def _argument(text: str, macro: str) -> str | None:
-    found = re.search(rf"\\{macro}\s*\{{", text)
-    return split_outside_braces(text[found.end() :], r"\}")[0] if found else None
 
 
 def _labels(text: str, start: int, end: int) -> tuple[str, ...]:

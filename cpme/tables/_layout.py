@@ -10,12 +10,13 @@ import numpy as np
 from cpme.errors import CpmeWarning, InputError, name_rows
 from cpme.tables._building import build_table
 from cpme.tables._cells import decimal_marks, is_blank
+from cpme.tables._decoding import SizeLimit
 from cpme.tables._headings import looks_like_unit, units_of_row
 from cpme.tables._measurements import is_value, is_word
 from cpme.tables._splitting import SAMPLE, SPACES, WIDE_SPACES, Records, split_line, usual_width
+from cpme.tables._summaries import without_summaries
 from cpme.tables._table import Table
 
-_TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 _NOTE = re.compile(r"(notes?|sources?|references?|refs?)\s*([:.\u2014]|$)", re.IGNORECASE)
 _NOTE_MARK = re.compile(r"[*\u2020\u2021]+\s*[^\W\d]{3}|\(?[a-z\d]\)\s")
 
@@ -51,17 +52,17 @@ def arrange(
     if header and start < len(sample):
         line = records.lines[start]
         ruled_off = line + 1 in rules and line - 1 not in rules
-        if _is_units(sample[start], numeric) or (
-            ruled_off and not any(map(is_value, sample[start]))
-        ):
+        # A row of words that has no name holds units too, if not ones that cpme knows.
+        nameless = 0 not in numeric and header[0].strip() and not sample[start][0].strip()
+        wordy = not any(map(is_value, sample[start]))
+        if _is_units(sample[start], numeric) or (wordy and (ruled_off or (nameless and numeric))):
             units, start = sample[start], start + 1
     rows, labels = records.fields[start:], records.lines[start:]
     for heading in (header, units):
         if any(map(is_word, heading)):
             rows, labels = _without_repeats(heading, rows, labels)
-    if len(rows) > 1 and is_total(rows[-1]):
-        _warn(f"{source}: line {labels[-1]} is a row of totals, and was left out.")
-        rows, labels = rows[:-1], labels[:-1]
+    kept = without_summaries(rows, labels, source)
+    rows, labels = [rows[i] for i in kept], [labels[i] for i in kept]
     if not rows:
         raise InputError(f"{source} has a header but no rows of data.")
     _report_commented_rows(records, labels[0], width, numeric, separator, source)
@@ -72,11 +73,6 @@ def arrange(
     units = units if cds else units_of_row(units)
     decimal = decimal or _decimal_mark(rows, separator)
     return build_table(source, header, cells, labels, units=units, decimal=decimal)
-
-
-def is_total(row: list[str]) -> bool:
-    """Whether a row says that it sums up the others."""
-    return bool(row and _TOTAL.fullmatch(row[0].strip()))
 
 
 def _placed_units(units: list[str], width: int, numeric: list[int], source: str) -> list[str]:
@@ -155,8 +151,12 @@ def _with_row_names(
     if above.count('"') >= 2 * len(header) and first.startswith('"'):
         all_quoted = first.count('"') >= 2 * len(rows[0])  # R never quotes a number
         return header if all_quoted else ["", *header]
-    counted = [row[0] for row in rows] == [str(i + 1) for i in range(len(rows))]
-    if counted and len(rows) > 2 and separator != ",":
+    # A subset keeps the numbers that its rows had. Between commas they could be the whole parts of
+    # numbers with decimal commas, unless the other cells show a point or they count a long way.
+    numbers = [int(row[0]) for row in rows if re.fullmatch(r"[1-9]\d{0,8}", row[0].strip())]
+    counted = len(set(numbers)) == len(rows) > 2 and min(numbers) <= max(len(rows), 10)
+    pointed = decimal_marks(chain.from_iterable(rows))["."]
+    if counted and (separator != "," or pointed or max(numbers) == len(rows) >= 10):
         _warn(
             f"{source}: the header has one name too few, so the first column was taken for row "
             "numbers, as R writes them. If it is not, give every column a name."
@@ -299,6 +299,8 @@ def _rectangle(
     rows: list[list[str]], labels: list[int], width: int, spaced: bool, named: bool, source: str
 ) -> np.ndarray:
     """Rows of one width. Refuses a row whose cells might land in the wrong columns."""
+    padded = SizeLimit(source=source, stored=sum(map(len, rows)))
+    padded.check(cells=len(rows) * width)
     short = []
     for i in [i for i, row in enumerate(rows) if len(row) != width]:
         row, extra = rows[i], "".join(rows[i][width:]).strip()

@@ -12,9 +12,15 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from cpme.errors import CpmeWarning, InputError
-from cpme.tables._astro import astro_text_format, is_votable, read_astro_text, votable_parts
+from cpme.tables._astro import (
+    astro_text_format,
+    description_of,
+    is_votable,
+    read_astro_text,
+    votable_parts,
+)
 from cpme.tables._choosing import Part, choose, only
-from cpme.tables._decoding import decode, read_bytes
+from cpme.tables._decoding import SizeLimit, check_text, decode, read_file
 from cpme.tables._delimited import delimited_parts
 from cpme.tables._filters import passes
 from cpme.tables._fits import fits_parts, is_fits
@@ -58,8 +64,7 @@ def read_table(
     array([1.5, nan])
     """
     if isinstance(path, str | os.PathLike):
-        content = read_bytes(Path(path).expanduser())
-        found = parse_table(content, os.fspath(path), table, table_option)
+        found = _from_file(path, table, table_option)
     elif is_table(path):
         parts = only(lambda source: from_memory(path, source))
         found = choose(parts, "the table", table, table_option)
@@ -85,23 +90,40 @@ def parse_table(
     content: bytes, source: str, table: str | int | None = None, table_option: str = "table"
 ) -> Table:
     """Read the content of a file; `source` names it in messages."""
-    return choose(_parts(content, source), source, table, table_option)
+    limit = SizeLimit(source=source, stored=len(content))
+    return choose(_parts(content, source, limit), source, table, table_option)
 
 
-def _parts(content: bytes, source: str) -> list[Part]:
+def _from_file(path: str | os.PathLike[str], table: str | int | None, table_option: str) -> Table:
+    source, file = os.fspath(path), Path(path).expanduser()
+    try:
+        content, limit = read_file(file)
+        parts = _parts(content, source, limit, description_of(file))
+        return choose(parts, source, table, table_option)
+    except MemoryError:
+        raise InputError(
+            f"There is not enough memory to read {source}. Export only the rows and columns that "
+            "you need, or split the table."
+        ) from None
+
+
+def _parts(content: bytes, source: str, limit: SizeLimit, description: str = "") -> list[Part]:
     for recognises, parts in _BINARY_FORMATS:
         if recognises(content):
-            return parts(content, source)
+            return parts(content, source, limit)
     text = decode(content, source)
+    check_text(text, limit)
+    if description and not astro_text_format(text):
+        text = description + text
     if kind := astro_text_format(text):
-        return only(lambda source: read_astro_text(text, kind, source))
+        return only(lambda source: read_astro_text(text, kind, source, limit))
     if re.match(r"\s*<(!doctype|html|\?xml)", text, re.IGNORECASE):
         raise InputError(f"{source} is a web page or XML, not a table. Download the table as CSV.")
     if text.startswith("version https://git-lfs"):
         raise InputError(f"{source} is only a Git LFS pointer. Run `git lfs pull` to get it.")
     if re.match(r'\s*(\[\s*\{|\{\s*")', text):
-        return only(lambda source: _from_json(text, source))
-    return latex_parts(text, source) if is_latex(text) else delimited_parts(text, source)
+        return only(lambda source: _from_json(text, source, limit))
+    return latex_parts(text, source, limit) if is_latex(text) else delimited_parts(text, source)
 
 
 def _place_markers(
@@ -119,11 +141,13 @@ def _place_markers(
             yield table.index(column) if column else None, value.strip()
 
 
-def _from_json(text: str, source: str) -> Table:
+def _from_json(text: str, source: str, limit: SizeLimit) -> Table:
     try:
         records = json.loads(text, parse_float=str, parse_int=str)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{source} is damaged JSON: {error}. Fetch it again.") from None
     if not isinstance(records, list) or not all(isinstance(row, dict) for row in records):
         raise InputError(f"{source} is JSON but not a list of rows. Save the table as CSV.")
+    columns = len(set().union(*records))
+    limit.check(rows=len(records), columns=columns, cells=len(records) * columns)
     return from_memory(pd.DataFrame(records, dtype=object), source)

@@ -54,7 +54,7 @@ def _heading(rows: list[Row], start: int) -> list[Row]:
     """The names, and the units below them, if the rows from `start` lead through them to data."""
     ahead = rows[start : start + _REACH + 1]
     end = next((i for i, row in enumerate(ahead) if _is_data(row)), 0)
-    numeric = _numeric(ahead[end])
+    numeric = _numeric(ahead[end]) if end else []
     for i, row in enumerate(ahead[:end]):
         names = {row[j].strip() for j in numeric if j < len(row) and is_word(row[j])}
         fits = len(row) == len(ahead[end]) and sum(map(is_word, row)) > 1

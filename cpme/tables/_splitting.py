@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from cpme.errors import InputError
 from cpme.tables._cells import is_number
+from cpme.tables._dates import is_date
 from cpme.tables._measurements import is_value
 
 SPACES = " "
@@ -16,7 +17,9 @@ WIDE_SPACES = "  "  # aligned columns whose cells hold single spaces
 ONE_COLUMN = "\0"  # decoding has removed this character, so it never splits anything
 SAMPLE = 200
 
-COMMENT = re.compile(r"\s*(#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)|```|%+ )|\"#[ \"]")
+COMMENT = re.compile(
+    r"\s*(#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|SPILL!|CALC!)|```|%+ )|\"#[ \"]"
+)
 _TOKEN = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _LUMP = re.compile(r"[-+.,\deE]*\d(\s+[-+.,\deE]*\d)+")
 
@@ -118,6 +121,8 @@ def find_separator(lines: list[str]) -> str:
     """
     content = (line for line in lines if line.strip(' \t,;"') and not COMMENT.match(line))
     sample = [line[:20000] for line in islice(content, SAMPLE // 4)]
+    if len(sample) > 1 and all(map(is_date, sample[1:])) and len(sample[0].split()) != 2:
+        return ONE_COLUMN
     if len(sample) > 1 and "," not in sample[0] and all(map(is_number, sample[1:])):
         return ONE_COLUMN if len(sample[1].split()) == 1 else SPACES
     marked = _best(sample, "\t;|,")

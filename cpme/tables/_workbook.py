@@ -1,53 +1,57 @@
-"""Workbooks: xlsx through openpyxl; xls, xlsb and OpenDocument through calamine.
-
-A sheet is then read as a text is, with the same care for titles, units and footnotes. openpyxl
-is slower, but only it shows how a cell is formatted, which is all that tells 5% from 0.05.
-"""
+"""Workbooks, whose sheets are read as a text is, with the same care for titles, units and notes."""
 
 import io
 import re
 import warnings
 import zipfile
+from bisect import bisect_right
 from collections.abc import Iterator
-from decimal import Decimal
 from functools import partial
-from typing import Any, NamedTuple
+from itertools import chain
+from typing import Any
 
-from cpme.errors import CpmeWarning, InputError, name_rows
+from cpme.errors import CpmeWarning, InputError
 from cpme.tables._choosing import Part
-from cpme.tables._decoding import check_size
+from cpme.tables._decoding import SizeLimit
+from cpme.tables._headings import looks_like_unit
 from cpme.tables._layout import arrange
-from cpme.tables._libraries import parsing, require
-from cpme.tables._measurements import is_value
+from cpme.tables._libraries import parsing
+from cpme.tables._measurements import is_value, is_word
+from cpme.tables._number_formats import Percentage
+from cpme.tables._opendocument import ods_sheets
 from cpme.tables._sections import split_sections
+from cpme.tables._sheets import Sheet, xls_sheets, xlsb_sheets, xlsx_sheets
 from cpme.tables._splitting import COMMENT, SAMPLE, Records
 from cpme.tables._table import Table
 
 _ZIP, _COMPOUND = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-
-
-class Sheet(NamedTuple):
-    """The rows of a sheet that hold anything, by their numbers, and a warning to give if read."""
-
-    name: str
-    rows: dict[int, list[Any]]
-    visible: bool
-    remark: str = ""
+_STORED_NUMBER = re.compile(r"([<>]?)(-?\d+(?:\.\d+)?(?:e[-+]\d{1,3})?)")
 
 
 def is_workbook(content: bytes) -> bool:
     return content.startswith((_ZIP, _COMPOUND))
 
 
-def workbook_parts(content: bytes, source: str) -> list[Part]:
+def workbook_parts(content: bytes, source: str, limit: SizeLimit) -> list[Part]:
     """The sheets in their order, and then any further tables that lie below a sheet's first."""
     with parsing(source, "a workbook"):
-        sheets = list(_sheets(content, source))
+        sheets = list(_sheets(content, source, limit))
+    texts = (cell for sheet in sheets for cell in _cells(sheet) if isinstance(cell, str))
+    limit.check(
+        rows=sum(len(sheet.rows) for sheet in sheets),
+        cells=sum(len(sheet.rows) * len(set().union(*sheet.rows.values())) for sheet in sheets),
+        characters=sum(map(len, texts)),
+    )
+    sections = [split_sections(_records(sheet)) for sheet in sheets]
+    in_percent = {
+        _heading(column)
+        for records in chain.from_iterable(sections)
+        for column in zip(*records.fields, strict=True)
+        if Percentage in map(type, column)
+    }
     parts, further = [], []
-    for number, sheet in enumerate(sheets, 1):
-        typed = any(isinstance(cell, float) for row in sheet.rows.values() for cell in row)
-        first, *others = split_sections(_records(sheet))
-        read = partial(_read, sheet.remark, "." if typed else None)
+    for number, (sheet, (first, *others)) in enumerate(zip(sheets, sections, strict=True), 1):
+        read = partial(_read, sheet, in_percent - {""})
         parts.append(
             Part("sheet", number, (sheet.name,), partial(read, first), _merit(first, sheet))
         )
@@ -57,10 +61,48 @@ def workbook_parts(content: bytes, source: str) -> list[Part]:
     return parts
 
 
-def _read(remark: str, decimal: str | None, records: Records, source: str) -> Table:
-    if remark:
+def _cells(sheet: Sheet) -> Iterator[Any]:
+    return (cell for row in sheet.rows.values() for cell in row.values())
+
+
+def _read(sheet: Sheet, in_percent: set[str], records: Records, source: str) -> Table:
+    remarks = [sheet.remark] if sheet.remark else []
+    for j, column in enumerate(zip(*records.fields, strict=True) if in_percent else ()):
+        if _heading(column) in in_percent and (example := _as_percentages(records.fields, j)):
+            remarks.append(
+                f"only some cells under {_heading(column)!r} in this workbook are shown as "
+                f"percentages. The others were read likewise, so {example}."
+            )
+    for remark in remarks:
         warnings.warn(f"{source}: {remark}", CpmeWarning, stacklevel=2)
-    return arrange(records, "\t", source, decimal=decimal)
+    typed = any(isinstance(cell, float) for cell in _cells(sheet))
+    return arrange(records, "\t", source, decimal="." if typed else None)
+
+
+def _heading(column: tuple[str, ...]) -> str:
+    """The name above a column's first value; none if it, or a unit below it, says percent."""
+    name = ""
+    for cell in column[:SAMPLE]:
+        if is_value(cell) and name:
+            break
+        if is_word(cell) and not (name and looks_like_unit(cell)) and cell[0] != "#":
+            name = cell.strip().casefold()
+        if is_word(cell) and re.search("%|percent", cell):
+            return ""
+    return name
+
+
+def _as_percentages(rows: list[list[str]], j: int) -> str:
+    """Show the plain numbers in a column as percentages. Returns an example, if there are any.
+
+    A format does not change what is stored, so 0.05 is the same value as a cell shown as 5%.
+    """
+    example = ""
+    for row in rows:
+        if number := _STORED_NUMBER.fullmatch(row[j]):
+            row[j] = number[1] + Percentage.of(number[2])
+            example = example or f"{number[0]} is {row[j]}"
+    return example
 
 
 def _merit(records: Records, sheet: Sheet) -> int:
@@ -74,14 +116,22 @@ def _merit(records: Records, sheet: Sheet) -> int:
 
 def _records(sheet: Sheet) -> Records:
     """The rows of a sheet as text, without the columns that are empty throughout."""
-    rows = {number: [_text(cell) for cell in row] for number, row in sheet.rows.items()}
-    used = sorted({j for row in rows.values() for j, cell in enumerate(row) if cell.strip()})
+    rows = {i: {j: _text(cell) for j, cell in row.items()} for i, row in sorted(sheet.rows.items())}
+    numbers = list(rows)
+    for j, top, bottom in sheet.merged:  # a merged cell fills its rows, unless they are a header
+        below = [
+            rows[i] for i in numbers[bisect_right(numbers, top) : bisect_right(numbers, bottom)]
+        ]
+        if j in rows.get(top, ()) and any(any(map(is_value, row.values())) for row in below):
+            for row in below:
+                row[j] = rows[top][j]
+    used = sorted({j for row in rows.values() for j, cell in row.items() if cell.strip()})
     records = Records([], [], {})
     for number, row in rows.items():
-        cells = [row[j] if j < len(row) else "" for j in used]
+        cells = [row.get(j, "") for j in used]
         if cells and COMMENT.match(cells[0]) and cells[0].strip() != "#":
             records.comments[number] = "\t".join(" ".join(cell.split()) for cell in cells)
-        elif "".join(cells).strip():
+        elif any(map(str.strip, cells)):
             records.fields.append(cells)
             records.lines.append(number)
     return records
@@ -90,85 +140,34 @@ def _records(sheet: Sheet) -> Records:
 def _text(cell: Any) -> str:
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e15:
         return str(int(cell))
-    return "" if cell is None else str(cell)
+    return cell if isinstance(cell, str) else str(cell)
 
 
-def _sheets(content: bytes, source: str) -> Iterator[Sheet]:
+def _sheets(content: bytes, source: str, limit: SizeLimit) -> Iterator[Sheet]:
     if content.startswith(_COMPOUND):
         if "EncryptedPackage".encode("utf-16-le") in content:
             raise InputError(f"{source} is protected by a password. Save a copy without one.")
-        return _calamine_sheets(content, source, "Excel")
+        return xls_sheets(content, source, limit)
     archive = zipfile.ZipFile(io.BytesIO(content))
-    check_size(sum(member.file_size for member in archive.infolist()), source)
+    _check_archive(archive, limit)
     members = archive.namelist()
     if "xl/workbook.xml" in members:
-        sheets = _xlsx_sheets(content, source)
-        return _noting_formulas(sheets, content) if _has_formulas(archive) else sheets
+        return xlsx_sheets(content, source)
     if "xl/workbook.bin" in members:
-        return _calamine_sheets(content, source, "Excel")
+        return xlsb_sheets(content, source, limit)
     if "content.xml" in members:
-        remark = (
-            "cells shown as percentages were read as fractions, so 5% is 0.05. "
-            "Save the workbook as xlsx to keep them as percentages."
-        )
-        found = b'value-type="percentage"' in archive.read("content.xml")
-        sheets = _calamine_sheets(content, source, "OpenDocument")
-        return (sheet._replace(remark=remark if found else "") for sheet in sheets)
+        return ods_sheets(archive.open("content.xml"), limit)
     raise InputError(f"{source} is a zip archive, not a workbook. Unpack it and give the table.")
 
 
-def _calamine_sheets(content: bytes, source: str, kind: str) -> Iterator[Sheet]:
-    calamine = require("python_calamine", "excel", source, kind)
-    book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
-    for sheet in book.sheets_metadata:
-        if sheet.typ == calamine.SheetTypeEnum.WorkSheet:
-            rows = book.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False)
-            visible = sheet.visible == calamine.SheetVisibleEnum.Visible
-            yield Sheet(sheet.name, dict(enumerate(rows, 1)), visible)
-
-
-def _xlsx_rows(sheet: Any) -> Iterator[tuple[int, list[Any]]]:
-    sheet.reset_dimensions()  # some programs declare too few rows
-    for number, row in enumerate(sheet.iter_rows(), 1):
-        if row:
-            yield number, row
-
-
-def _xlsx_sheets(content: bytes, source: str) -> Iterator[Sheet]:
-    openpyxl = require("openpyxl", "excel", source, "Excel")
-    book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-    for sheet in book.worksheets:
-        rows = {number: [_shown(cell) for cell in row] for number, row in _xlsx_rows(sheet)}
-        yield Sheet(sheet.title, rows, sheet.sheet_state == "visible")
-
-
-def _shown(cell: Any) -> Any:
-    is_number = type(cell.value) in (int, float)
-    if is_number and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
-        return f"{Decimal(repr(cell.value)).scaleb(2):f}%"
-    return cell.value
-
-
-def _has_formulas(archive: zipfile.ZipFile) -> bool:
-    """Whether any formula was saved without its result, as programs other than Excel do."""
-    sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
-    unanswered = re.compile(rb"</f>\s*(<v\s*/>|<v></v>)?\s*</c>")
-    return any(unanswered.search(archive.read(name)) for name in sheets)
-
-
-def _noting_formulas(sheets: Iterator[Sheet], content: bytes) -> Iterator[Sheet]:
-    for sheet in sheets:
-        import openpyxl
-
-        written = openpyxl.load_workbook(io.BytesIO(content), read_only=True)[sheet.name]
-        lost = [
-            cell.coordinate
-            for number, row in _xlsx_rows(written)
-            for cell, value in zip(row, sheet.rows[number], strict=True)
-            if cell.data_type == "f" and value is None
-        ]
-        remark = (
-            f"the formulas in {name_rows(lost, 'cell', most=4)} have no result, and were taken as "
-            "missing. If they should have one, open the workbook in a spreadsheet and save it."
-        )
-        yield sheet._replace(remark=remark if lost else "")
+def _check_archive(archive: zipfile.ZipFile, limit: SizeLimit) -> None:
+    """Refuse an archive by its unpacked size, and by its elements of XML, each as dear as a row."""
+    size, elements = sum(member.file_size for member in archive.infolist()), 0
+    limit.check(characters=size)
+    for member in archive.infolist():
+        with archive.open(member) as stream:
+            while block := stream.read(2**23):
+                if b"<!ENTITY" in block and member.filename.endswith(".xml"):
+                    raise ValueError("it defines XML entities, which no spreadsheet does")
+                elements += block.count(b"<") - block.count(b"</")
+                limit.check(characters=size, rows=elements)

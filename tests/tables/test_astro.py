@@ -1,3 +1,4 @@
+import gzip
 import sys
 
 import numpy as np
@@ -74,3 +75,28 @@ def test_a_table_of_a_votable_is_chosen_by_name(read):
     with pytest.warns(CpmeWarning, match="left out table 2 .'J/X/b'"):
         np.testing.assert_array_equal(read(text).numbers("x"), [1, np.nan])
     np.testing.assert_array_equal(read(text, table="b").numbers("x"), [2, np.nan])
+
+
+def test_a_null_is_compared_as_a_number(read):
+    pytest.importorskip("astropy")
+    table = read(MRT.replace("? Radius", "?=2.1 Radius"))
+    np.testing.assert_array_equal(table.numbers("radius"), [np.nan, np.nan, 0.25])
+    ipac = "|     x|\n|double|\n|    km|\n|   -99|\n -99.00\n    2.5\n"
+    np.testing.assert_array_equal(read(ipac).numbers("x"), [np.nan, 2.5])
+
+
+@pytest.mark.parametrize(
+    ("described", "name"),
+    [("t1.dat", "t1.dat"), ("t0.dat, t1.dat", "t1.dat.gz"), ("t*.dat", "t1.dat")],
+)
+def test_a_readme_describes_the_files_that_it_names(tmp_path, described, name):
+    pytest.importorskip("astropy")
+    head, rows = MRT.split("K2-1 b")
+    other = head.replace("radius", "other ").replace("table.txt", "a.dat")
+    (tmp_path / "ReadMe").write_text(other + head.replace("table.txt", described) + "(End)")
+    content = f"K2-1 b{rows}".encode()
+    (tmp_path / name).write_bytes(gzip.compress(content) if name.endswith("gz") else content)
+    table = read_table(tmp_path / name)
+    np.testing.assert_array_equal(table.numbers("radius"), [2.1, np.nan, 0.25])
+    (tmp_path / "mine.csv").write_text("x,y\n1,2\n")
+    assert read_table(tmp_path / "mine.csv").header == ("x", "y")

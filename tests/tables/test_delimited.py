@@ -162,6 +162,10 @@ def test_row_names_as_r_writes_them(read, separator, names):
 def test_row_names_without_quotes_are_a_guess_or_a_refusal(read):
     with pytest.warns(CpmeWarning, match="taken for row numbers"):
         assert list(read("x\ty\n1\t7\t2\n2\t8\t3\n3\t9\t4\n").numbers("x")) == [7, 8, 9]
+    with pytest.warns(CpmeWarning, match="taken for row numbers"):
+        assert list(read("x,y\n2,7.5,2\n5,8,3\n3,9,4\n").numbers("x")) == [7.5, 8, 9]
+    with pytest.raises(InputError, match="decimal comma"):
+        read("x,y\n1,7,2\n2,8,3\n3,9,4\n")
     with pytest.raises(InputError, match="row names, give it a heading"):
         read("x\ty\na\t7\t2\nb\t8\t3\nc\t9\t4\n")
 
@@ -176,12 +180,55 @@ def test_row_names_without_quotes_are_a_guess_or_a_refusal(read):
         ("# x,y\n# [km],[s]", ("km", "s")),
         ("x,y\n# km,s", ("km", "s")),
         ("x (km),y [M_sun]", ("km", "M_sun")),
+        ("x (mg/L),y (µg/kg)", ("mg/L", "µg/kg")),
+        ("x (cfu/100 mL),y [°C]", ("cfu/100 mL", "°C")),
+        ("x,y\nppb,NTU", ("ppb", "NTU")),
     ],
 )
 def test_units_above_a_column(read, head, units):
     table = read(f"{head}\n1,2\n3,4\n")
     assert (table.unit("x"), table.unit("y")) == units
     assert list(table.numbers("y")) == [2, 4]
+
+
+def test_a_row_of_unknown_units_is_told_by_having_no_name(read):
+    assert read("well,x,y\n,FNU,gpg\na,1,2\nb,3,4\n").units == ("", "FNU", "gpg")
+
+
+def test_a_letter_is_a_unit_only_after_a_name_that_fits(read):
+    table = read("Temp (C),vitamin (C),volume (L),mag (V),ln M (kg)\n1,2,3,4,5\n")
+    assert table.units == ("degC", "", "L", "", "ln(kg)")
+
+
+@pytest.mark.parametrize("sign", ["±", "+/-", "+or-"])
+@pytest.mark.parametrize("separator", [" ", "   ", "\t", ","])
+def test_a_value_and_its_bar_are_one_cell(read, sign, separator):
+    table = read(f"x,y\n1,2.5 {sign} 0.2\n2,< 3\n3,4.5 {sign} 0.3\n".replace(",", separator))
+    np.testing.assert_array_equal(table.limits("y"), [[2.5, 3, 4.5], [0, 1, 0]])
+    np.testing.assert_array_equal(table.numbers("y_err"), [0.2, np.nan, 0.3])
+
+
+def test_without_a_header_a_sign_between_spaces_is_a_column(read):
+    assert list(read("1 2.5 +/- 0.2\n3 4.5 +/- 0.3\n").numbers(4)) == [0.2, 0.3]
+
+
+@pytest.mark.parametrize(("header", "rest"), [("t", ""), ("t,y", ",5")])
+def test_iso_dates_are_modified_julian_dates(read, header, rest):
+    cells = ["2000-01-01 12:00", "2000-01-02 06:00:00", "2000-01-03 02:00+02:00"]
+    table = read("\n".join([header, *(cell + rest for cell in cells)]))
+    assert list(table.numbers("t")) == [51544.5, 51545.25, 51546]
+
+
+def test_what_is_no_date_among_dates_is_unreadable(read):
+    table = read("t,y\n2000-01-01,1\n2000/01/02,2\n2000-13-01,3\n2001,4\n01/02/2000,5\n")
+    with pytest.warns(CpmeWarning, match="rows 4, 5"):
+        np.testing.assert_array_equal(table.numbers("t"), [51544, 51545, *[np.nan] * 3])
+
+
+def test_percent_signs_are_the_unit_unless_some_numbers_lack_one(read):
+    table = read("a,b,c\n5%,5%,1\n#DIV/0!,0.06,2\n0,7%,3\n")
+    np.testing.assert_array_equal(table.numbers("a", warn=False), [5, np.nan, 0])
+    assert table.units == ("%", "", "")
 
 
 def test_units_between_spaces_never_land_on_the_wrong_column(read):

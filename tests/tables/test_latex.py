@@ -122,25 +122,95 @@ def test_layouts(read, layout):
         (r"\err{1.5}{0.3}{0.2}", 1.5, [0.2, 0.3]),
         (r"1.234(12)", 1.234, [0.012]),
         (r"1.23 (0.04)", 1.23, [0.04]),
+        (r"$\phantom-1.2$", 1.2, []),
+        (r"\phantom12.5", 2.5, []),
+        (r"$\phantom\minus1.2$", 1.2, []),
+        (r"$\minus1.2$", -1.2, []),
+        (r"5.2\tablenotemark1", 5.2, []),
+        (r"5.2\footnotemark[3]", 5.2, []),
+        (r"\llap{$-$}1.2", -1.2, []),
+        (r"\href{https://example.org/a%20b?c=1&d}{2.5}", 2.5, []),
+        (r"\raisebox{2pt}{\textcolor{red}{2.5}}", 2.5, []),
+        (r"\err531", 5, [1, 3]),
+        (r"\sci{2}", 2000, []),
+        (r"\sci[4]{2}", 20000, []),
         (r"$\cdots$", nan, []),
         (r"\ldots", nan, []),
         (r"---", nan, []),
     ],
 )
 def test_cells(read, cell, value, errors):
-    macro = r"\newcommand{\err}[3]{$#1^{+#2}_{-#3}$}"
+    macro = r"\newcommand{\err}[3]{$#1^{+#2}_{-#3}$}\def\minus{{}-}"
+    macro += r"\newcommand\sci[2][3]{$#2\times10^{#1}$}"
     table = read(macro + tabular(rf"n & x \\ \hline a & 7 \\ b & 8 \\ c & {cell}", "lc"))
     assert_array_equal(table.numbers("x"), [7, 8, value])
     assert [table.numbers(column)[2] for column in table.errors("x")] == errors
 
 
 @pytest.mark.parametrize(
-    "cell", [r"\unknown 0.5", r"1\unknown{2}", r"$\sim5$", "$2^{3}$", "1--2", r"$1\pm2\pm3$"]
+    "cell",
+    [
+        *(r"\unknown 0.5", r"1\unknown{2}", r"\unknown", r"\sout{3}", r"$\sim5$", "$2^{3}$"),
+        *("1--2", r"$1\pm2\pm3$", r"$\frac12$", r"$\sqrt4$", r"$0.\overline{3}$", r"\cite{2}"),
+        *(r"\textcolor{white}{-}2", r"2\hspace{1em}5", r"\ref{3}", r"\textbf", r"\setlength{1}2"),
+    ],
 )
 def test_a_cell_that_is_not_understood_is_never_some_other_number(read, cell):
     table = read(tabular(rf"n & x \\ \hline a & 7 \\ b & {cell}", "lc"))
-    with pytest.warns(CpmeWarning, match="no number in row"):
+    with pytest.warns(CpmeWarning, match="row"):
         assert_array_equal(table.numbers("x"), [7, nan])
+
+
+@pytest.mark.parametrize(
+    "font", ["texttt", "textsf", "textsc", "emph", "mathbf", "mathtt", "underline", "mbox", "url"]
+)
+def test_a_font_leaves_its_text(read, font):
+    table = read(tabular(rf"n & x \\ \{font}{{A}} & 7 \\ \{font}{{B}} & 8", "lc"))
+    assert list(table.text("n")) == ["A", "B"]
+
+
+def test_labels_in_an_unknown_command_stay_apart(read):
+    table = read(tabular(r"n & x \\ \citet{a} & 7 \\ \citet{b} & 8 \\ G\"odel & 9", "lc"))
+    assert list(table.text("n")) == [r"\citet a", r"\citet b", "Gödel"]
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "value"),
+    [
+        ("", r"\renewcommand{\x}{6}", 3),
+        (r"\renewcommand{\x}{6}", "", 6),
+        (r"\providecommand{\x}{6}", "", 3),
+        (r"\begin{table}\renewcommand{\x}{6}\end{table}", "", 3),
+        (r"{\gdef\x{6}}", "", 6),
+        (r"\let\y\x \def\x{6} \let\x=\y", "", 3),
+        (r"\def\x{\y} \def\y{4} \def\y{5}", r"\def\y{6}", 5),
+        (r"\iffalse \def\x{6} \else \def\x{4} \fi", "", 4),
+        (r"\RenewDocumentCommand{\x}{}{6}", "", nan),
+        (r"\def\x{\x}", "", nan),
+    ],
+)
+def test_a_macro_means_what_it_does_where_it_is_used(read, before, after, value):
+    body = tabular(r"n & v \\ a & 7 \\ b & \x")
+    table = read("\n".join([r"\newcommand{\x}{3}", before, body, after]))
+    assert_array_equal(table.numbers("v", warn=False), [7, value])
+
+
+@pytest.mark.parametrize(
+    ("columns", "cells", "value"),
+    [
+        ("r@{.}l", " & 50", 0.5),
+        ("r@{.}l", "$-$ & 50", -0.5),
+        ("r@{.}l", "12 & ", 12),
+        ("r@{.}l", r"\unknown & 50", nan),
+        ("r@{,}l", "2 & 50", 2.5),
+        ("r@{}l", "2 & .50", 2.5),
+        (r"r@{$\pm$}l", " & 0.1", nan),
+        (r"r@{$\pm$}l", "2.5 & --", 2.5),
+    ],
+)
+def test_a_number_in_two_columns_is_what_they_print(read, columns, cells, value):
+    body = rf"n & \multicolumn{{2}}{{c}}{{x}} \\ \hline a & 7 & 25 \\ b & {cells}"
+    assert_array_equal(read(tabular(body, "l" + columns)).numbers("x", warn=False)[1], value)
 
 
 def test_limits_in_their_usual_spellings(read):
@@ -180,8 +250,9 @@ def test_tables_answer_to_their_labels(read):
         (tabular(r"n & \multicolumn{2}{c}{x} & y \\" + ROWS), "names cannot be placed"),
         (tabular(NAMES), "no rows of data"),
         ("\\def\\a{" + "\\a " * 999 + "}\n" + tabular(NAMES + ROWS + r"\a"), "grows too long"),
+        (tabular(NAMES + ROWS + r"\textbf{" * 400 + "}" * 400), "braces more than 50 deep"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_refusals(read, content, message):
     with pytest.raises(InputError, match=message):
