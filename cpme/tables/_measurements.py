@@ -3,7 +3,7 @@
 import re
 from decimal import Decimal
 
-from cpme.tables._cells import is_blank, is_number
+from cpme.tables._cells import is_blank, is_number, tidy
 
 _LONGEST = 100  # characters of a cell that holds a value
 _LIMIT = re.compile(
@@ -36,7 +36,7 @@ def limit_word(cell: str) -> int:
     >>> [limit_word(cell) for cell in ("ND", "b.d.l.", "< LOD", ">ULOQ", "NA", "<1")]
     [1, 1, 1, -1, 0, 0]
     """
-    text = " ".join(cell.split())
+    text = " ".join(tidy(cell).split())
     return 1 if _BELOW.fullmatch(text) else -1 if _ABOVE.fullmatch(text) else 0
 
 

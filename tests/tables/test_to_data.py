@@ -102,6 +102,10 @@ def test_where_non_detections_are_marked_a_blank_is_only_missing(below, keywords
     assert "3 because arsenic is missing" in text
 
 
+def test_a_column_of_blanks_is_not_silently_a_column_of_limits():
+    assert "Every usable row" in said(to_data, wells().assign(arsenic=""), **XY, upper_limit=0.5)[1]
+
+
 def test_a_whole_number_for_a_limit_is_a_column():
     assert_reference(to_data(wells("ND", DL=LIMIT), **XY, upper_limit=3))
     for number in (1, 5):
@@ -221,7 +225,7 @@ def test_a_heading_that_says_how_many_sigma(heading, cure):
 
 
 @pytest.mark.parametrize("role", ["categorical", "group", "object"])
-@pytest.mark.parametrize("odd", ["SANDY CLAY", "sandy_clay", "sandy  clay"])
+@pytest.mark.parametrize("odd", ["SANDY CLAY", "sandy_clay", "sandy  clay", "sändy clay."])
 def test_two_spellings_of_a_label_are_named(role, odd):
     table = wells(soil=[odd, *np.resize(["sandy clay", "1-11", "11-1"], 39)])
     text = said(to_data, table, **XY, **{role: "soil"})[1]

@@ -173,6 +173,9 @@ def _training_points(recipe: Recipe, filters: list[str], lines: list[str]) -> Ta
         number = count(int(np.sum(~used)), "unusable row")
         warn(f"left out {number} of {table.source}:{lost.listed()}")
 
+    if rows.limit[used].all():
+        warn(f"Every usable row of {table.source} is a limit. Check {spell('y')} and its limits.")
+
     size = f"Training on {count(int(used.sum()), 'row')} of {table.source}"
     if rows.object_id is not None:
         size += f", which measure {count(len(set(rows.object_id[used])), 'object')}"

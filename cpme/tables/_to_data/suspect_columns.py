@@ -1,6 +1,7 @@
 """Warnings about columns that say more than the options do. None of them changes the result."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -124,8 +125,9 @@ def warn_of_spellings(name: str, source: str, labels: np.ndarray, known: Sequenc
 
 
 def _folded(label: str) -> str:
-    """A label in lower case, without the separators that do not stand between two numbers."""
-    return re.sub(r"(?<=[^\W\d])[\s_-]+(?=\w)|(?<=\d)[\s_-]+(?=[^\W\d])", "", label.casefold())
+    """A label without case, accents, a last full stop, or separators that part no two numbers."""
+    text = re.sub(r"[\u0300-\u036f]|[.,;]$", "", unicodedata.normalize("NFKD", label).casefold())
+    return re.sub(r"(?<=[^\W\d])[\s_-]+(?=\w)|(?<=\d)[\s_-]+(?=[^\W\d])", "", text)
 
 
 def _same_unit(first: str, second: str) -> bool:
