@@ -47,7 +47,7 @@ def split_limit(cell: str) -> tuple[str, int]:
     [('0.5', 1), ('3', -1), ('2.5', 0), ('<NA>', 0), ('2', 1), ('0.3', 1)]
     """
     text, number, sign = cell.strip(), "", 1
-    if len(text) > _LONGEST:
+    if len(text) > _LONGEST or not text.strip("0123456789.eE+-"):  # a plain number, quickly
         return cell, 0
     if (found := _WORD_FIRST.fullmatch(text)) and limit_word(found[1]) > 0:
         number = found[2] or found[3]

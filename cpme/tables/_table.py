@@ -20,6 +20,7 @@ from cpme.tables._markers import likely_markers
 from cpme.tables._measurements import limit_word, split_limit, split_measurement
 
 Column = str | int
+_WHOLE = re.compile(r"^(-?\d+)\.0+$")
 
 
 class Parsed(NamedTuple):
@@ -138,7 +139,8 @@ class Table:
         own = any(where == j for where, _ in self.missing)
         cells = self._text(j, lambda text: not own and is_blank(text) and text.lower() != "none")
         # A column of codes with a blank in it is often saved as 1.0, 2.0.
-        return np.array([re.sub(r"^(-?\d+)\.0+$", r"\1", cell) for cell in cells], dtype=object)
+        whole = (_WHOLE.sub(r"\1", cell) if ".0" in cell else cell for cell in cells)
+        return np.array(list(whole), dtype=object)
 
     def numbers(self, column: Column, *, warn: bool = True) -> np.ndarray:
         """A column as floats: NaN where a cell is missing or unreadable, while inf stays inf.
