@@ -100,6 +100,7 @@ def test_where_non_detections_are_marked_a_blank_is_only_missing(below, keywords
     data, text = said(to_data, table, **XY, upper_limit="DL", **keywords)
     assert_reference(data, OTHERS)
     assert "3 because arsenic is missing" in text
+    assert data.read_new({"iron": [2.5], "DL": [LIMIT]}).limit is None
 
 
 def test_a_column_of_blanks_is_not_silently_a_column_of_limits():
@@ -244,6 +245,11 @@ def test_none_is_a_level_and_other_words_can_be_made_one():
     assert (len(data), data.levels[1]) == (32, ("2", "Filter", "NA", "None"))
     data = said(to_data, table, **XY, categorical="kind", missing="None")[0]
     assert data.levels[1] == ("2", "Filter")
+
+
+def test_a_number_is_one_level_however_it_is_written():
+    data = to_data(wells(dose=np.resize(["0.50", "2", "02", ".."], 40)), **XY, categorical="dose")
+    assert data.levels[1] == ("..", "0.5", "2")
 
 
 def test_joins_by_number_by_two_names_and_from_a_second_sheet(tmp_path):

@@ -157,6 +157,7 @@ def to_data(
     return _training_points(recipe, filters, lines)
 
 
+@np.errstate(all="ignore")  # a cell may hold 1e308
 def _training_points(recipe: Recipe, filters: list[str], lines: list[str]) -> TableData:
     table, roles = recipe.table, recipe.roles
     rows = read_rows(roles, table, training=True)

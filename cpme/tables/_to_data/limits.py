@@ -101,8 +101,21 @@ def find_limits(roles: ColumnRoles, table: Table) -> ColumnRoles:
             if option != "limit" and term.strip().isdecimal():
                 _check_numbered(table, term, option, table.index(term) in covariates)
     return roles._replace(
-        upper_limit=found.get("upper_limit"), lower_limit=found.get("lower_limit")
+        upper_limit=found.get("upper_limit"),
+        lower_limit=found.get("lower_limit"),
+        blank_sides=_blank_sides(roles, table),
     )
+
+
+def _blank_sides(roles: ColumnRoles, table: Table) -> tuple[int, ...]:
+    """An empty cell stands for a limit only in a table that has no other way to say so."""
+    if roles.y is None or (roles.limit is not None and table.has(roles.limit)):
+        return ()
+    cells = table.parsed(roles.y.column)
+    marked = set(cells.signs[np.isnan(cells.values)])
+    if roles.limit is not None:  # a test, which marks upper limits only
+        marked.add(1)
+    return tuple(side for side in SIDES if side not in marked)
 
 
 def _check_numbered(table: Table, column: str, option: str, is_covariate: bool) -> None:
@@ -118,12 +131,7 @@ def _check_numbered(table: Table, column: str, option: str, is_covariate: bool) 
         warn(text)
 
 
-def place_limits(
-    roles: ColumnRoles,
-    y: np.ndarray,
-    reasons: Reasons,
-    training: bool,
-) -> Limited:
+def place_limits(roles: ColumnRoles, y: np.ndarray, reasons: Reasons, training: bool) -> Limited:
     """Combine the limits in y's own cells, the flags, and the columns of limits.
 
     `y` holds the cells' numbers in the training unit. A new table need not have the other columns.
@@ -134,8 +142,7 @@ def place_limits(
     written = table.parsed(one.column).signs if has_y else np.zeros(len(y), dtype=np.int8)
     blank = table.parsed(one.column).missing if has_y else np.ones(len(y), dtype=bool)
 
-    flags = _read_flags(roles.limit, reasons, training)
-    flagged = np.zeros_like(written) if flags is None else flags
+    flagged = _read_flags(roles.limit, reasons, training)
     reasons.blame(flagged * written < 0, f"{name} and its flag disagree on the side of its limit")
     signs = np.where(flagged != 0, flagged, written)
 
@@ -155,13 +162,9 @@ def place_limits(
     }
     implied = {}
     for side in bounds:
-        # An empty cell stands for a limit only in a table that has no other way to say so.
-        said = flags is not None and (side > 0 or table.has(roles.limit or ""))
-        if training:
-            said |= bool(np.any((written == side) & np.isnan(y)))
-        else:  # where one number serves all rows, it does not show that a new row was measured
-            said |= isinstance(terms[side], Constant)
-        implied[side] = empty & (signs == 0) & (not said)
+        # One limit for all rows does not show that a new row has been measured at all.
+        applies = side in roles.blank_sides and (training or isinstance(terms[side], str))
+        implied[side] = empty & (signs == 0) & applies
     if len(given) == 2:
         both = given[1] & given[-1] & implied[1] & implied[-1]
         reasons.blame(both, "it has both an upper and a lower limit, and cpme takes one")
@@ -193,11 +196,11 @@ def _bound(roles: ColumnRoles, term: Term, table: Table) -> np.ndarray:
     )
 
 
-def _read_flags(text: str | None, reasons: Reasons, training: bool) -> np.ndarray | None:
+def _read_flags(text: str | None, reasons: Reasons, training: bool) -> np.ndarray:
     """+1, -1 or 0 for each row, from a column of flags or a test that upper limits pass."""
     table = reasons.table
     if text is None or not (training or table.has(text) or table.has(tested_column(text))):
-        return None
+        return np.zeros(len(table), dtype=np.int8)
     if not table.has(text) and re.search("[=<>]", text):
         marked = passes(table, text)
         if compares_sizes(text):

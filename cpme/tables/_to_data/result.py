@@ -64,6 +64,7 @@ class TableData(Data):
         """
         return [one.variable for one in self.roles.variables]
 
+    @np.errstate(all="ignore")  # a cell may hold 1e308
     def read_new(
         self, source: Source, /, *, table: str | int | None = None, where: Iterable[str] | str = ()
     ) -> "TableData":

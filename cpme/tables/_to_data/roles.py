@@ -97,6 +97,7 @@ class ColumnRoles(NamedTuple):
     upper_limit: Term | None = None
     lower_limit: Term | None = None
     limit_below: float | None = None
+    blank_sides: tuple[int, ...] = ()  # the signs of the limits for which an empty y can stand
     y_err_aside: bool = False  # the bars of y serve `limit_below` alone
 
     @property

@@ -196,7 +196,9 @@ def _deviations(data: Data, j: int) -> tuple[np.ndarray, np.ndarray]:
     x = data.covariates
     if j < x.shape[1]:
         assert data.x_err is not None
-        return x[:, j] - np.nanmedian(x[:, j]), data.x_err[0].reshape(x.shape)[:, j]
+        known = x[~np.isnan(x[:, j]), j]
+        middle = np.median(known) if len(known) else np.nan
+        return x[:, j] - middle, data.x_err[0].reshape(x.shape)[:, j]
     assert data.y is not None and data.y_err is not None
     rows = np.ones(len(data), dtype=bool) if data.limit is None else data.limit == 0
     x, y = x[rows][:, ~np.isnan(x).any(axis=0)], data.y[rows]
@@ -205,6 +207,8 @@ def _deviations(data: Data, j: int) -> tuple[np.ndarray, np.ndarray]:
         return y[:0], y[:0]
     x, y = x - x.mean(axis=0), y - y.mean()
     x = x / np.where(x.any(axis=0), np.abs(x).max(axis=0), 1)
+    if not np.isfinite(np.sum(x) + np.sum(y)):
+        return y[:0], y[:0]
     residuals = y - x @ np.linalg.lstsq(x, y)[0]
     return residuals * np.sqrt(len(y) / spare), data.y_err[0][rows]
 

@@ -17,7 +17,9 @@ _NAMES = re.compile(
     r"|cluster|sample|specimen|subject|patient|individual|well|site|station)(name|id)?$"
 )
 # Columns that name the paper, the instrument or the parent of a row, and not its object.
-_OTHERS = re.compile(r"ref|bib|author|paper|date|facility|telescope|instrument|survey|method|host")
+_OTHERS = re.compile(
+    r"ref|bib|author|paper|date|facility|telescope|instrument|survey|method|host|comment|note"
+)
 _FEWEST = 5  # objects, and rows beyond one for each
 _LEAST_SHARE = 0.05  # of the rows that repeat a name
 _MOST_OF_ONE = 2 / 3  # of the rows; a label that has more is a default, not a name
