@@ -19,6 +19,7 @@ from cpme.conformal import PredictionSets, p_values, predict
 from cpme.conformal._planning import LeaveOut
 from cpme.data import Data, Floats
 from cpme.data._arrays import as_floats, in_unit
+from cpme.data._concerns import already_judged
 from cpme.errors import CpmeWarning, InputError, name_rows, whole_number
 from cpme.model import Model
 from cpme.options import Options, takes_options
@@ -66,7 +67,9 @@ class Distribution:
 
     def _bounds(self, tails: str, confidence: Floats) -> Floats:
         keywords: dict[str, Any] = self._keywords | {"tails": tails}
-        return getattr(predict(self._model, self._train, self._new, confidence, **keywords), tails)
+        with already_judged():
+            sets = predict(self._model, self._train, self._new, confidence, **keywords)
+        return getattr(sets, tails)
 
     def quantile(self, q: ArrayLike) -> Floats:
         """The upper bound of confidence q, or for q < 0.5 the lower bound of confidence 1 - q.
@@ -103,10 +106,10 @@ class Distribution:
         values = np.broadcast_to(values, (len(self), values.shape[-1]))
         finite = np.where(np.isfinite(values), values, np.median(self._train.y))  # type: ignore[arg-type]
         if self._median.options.target == "observed":
-            below, above = (
-                p_values(self._model, self._train, self._new, finite, **self._keywords, tails=tails)
-                for tails in ("lower", "upper")
-            )
+            tables = self._model, self._train, self._new
+            with already_judged():
+                below = p_values(*tables, finite, **self._keywords, tails="lower")
+                above = p_values(*tables, finite, **self._keywords, tails="upper")
             chance = (below + 1 - above) / 2
         else:
             chance = self._by_curve("cdf", finite)

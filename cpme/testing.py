@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from cpme.conformal import p_values
+from cpme.conformal._planning import ranked_with
 from cpme.conformal.methods import chosen
 from cpme.data import Data, Floats
+from cpme.data._concerns import already_judged
+from cpme.data._objects import object_numbers, representatives
 from cpme.errors import CpmeWarning, InputError, name_rows
 from cpme.fitting._fit import require_types
-from cpme.fitting._knots import wants_knots
 from cpme.model import Model
 from cpme.options import Options, takes_options
 
@@ -26,10 +28,13 @@ def check_validity(model: Model, data: Data, **options: Any) -> Floats:
     Each point in turn is the new one, at its own y, and the others train. If reordering the
     points only reorders their scores, at most k of the N p-values are k / N or less, for every k.
     That is the guarantee itself, with no Monte Carlo noise. With weights, the points whose
-    p-value is at most alpha hold at most alpha of the weight. Limits train, but take no turn.
+    p-value is at most alpha hold at most alpha of the weight. With `object_id` the objects take
+    turns, each at the row that `seed` picks. Limits train but take no turn, and nor do the rows
+    that are set aside, as by `method="split"` or `knots="auto"`.
 
     The test takes N calls of `p_values`, so use a few dozen points, and try several tables. It
-    cannot see a score that is symmetric but poor. It returns the p-values, NaN for a limit.
+    cannot see a score that is symmetric but poor. It returns the p-values, NaN where a row had
+    no turn.
 
     >>> import cpme
     >>> x = np.arange(12.0)
@@ -38,28 +43,40 @@ def check_validity(model: Model, data: Data, **options: Any) -> Floats:
     [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12]
     """
     require_types(model, data=data)
-    asked, n = Options.of(options), len(data)
-    if data.y is None or np.isnan(data.y).any() or n < 3:
-        raise InputError("check_validity needs at least 3 points, each with its y.")
-    if not chosen(model, asked.method).full or wants_knots(model):
+    asked, numbers = Options.of(options), object_numbers(data)
+    picked = representatives(data, asked.seed)
+    if data.y is None or np.isnan(data.y).any() or len(picked) < 3:
+        raise InputError("check_validity needs at least 3 points or objects, each with its y.")
+    method = chosen(model, asked.method)
+    if method.fits_all and not method.full:
         raise InputError(
-            "The exact test is for full conformal prediction with fixed knots; the rest hold only "
-            'on average over a random split, or at twice the miss rate. Use method="refit": a '
-            "score that passes with it is valid with the other methods too."
+            f"{method.name} is proved only for twice the miss rate, so the exact test is not for "
+            'it. Use method="refit": a score that passes with that is valid with every method.'
         )
-    turns = np.arange(n) if data.limit is None else np.flatnonzero(data.limit == 0)
-    p = np.full(n, np.nan)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", CpmeWarning)  # a failed fit must leave validity alone
-        for i in turns:
-            p[i] = p_values(model, data[np.arange(n) != i], data[i], data.y[i], **options)[0, 0]
+    y, single = data.y, data[picked]
+    seen = np.ones(len(single), bool) if single.limit is None else single.limit == 0
+    weight = np.ones(len(single)) if single.weight is None else single.weight
 
-    weight = np.ones(n) if data.weight is None else data.weight
-    grouped = asked.by_region and data.group is not None
-    groups = data.group if grouped and data.group is not None else np.zeros(n)
-    for label in dict.fromkeys(groups):
-        mine = np.array([each == label for each in groups])
-        _require_uniform(np.where(mine, p, np.nan), weight * mine, _ROUNDING[asked.precision])
+    def tables(last: int, turn: int) -> tuple[Data, Data]:
+        """Object `last` takes the place of `turn`, so the same places are set aside each time."""
+        place = np.where(numbers == last, turn, numbers)
+        rows = np.argsort(place, kind="stable")
+        return data[rows[numbers[rows] != turn]], single[turn]
+
+    p, waiting = np.full(len(data), np.nan), seen.copy()
+    with warnings.catch_warnings(), already_judged():
+        warnings.simplefilter("ignore", CpmeWarning)  # a failed fit must leave validity alone
+        while waiting.any():
+            last = int(np.flatnonzero(waiting)[-1])
+            peers, aside = ranked_with(model, *tables(last, last), asked)
+            among = np.insert(peers, last, True)
+            found = np.full(len(data), np.nan)
+            for turn in np.flatnonzero(among & seen):
+                row = picked[turn]
+                p[row] = found[row] = p_values(model, *tables(last, turn), y[row], **options).item()
+            share = np.bincount(picked, weight * among, len(data))
+            _require_uniform(found, share, _ROUNDING[asked.precision])
+            waiting &= ~among & ~np.insert(aside, last, False)
     return p
 
 

@@ -1,8 +1,6 @@
 """The entry points: p-values and prediction sets."""
 
 import warnings
-from collections import defaultdict
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,22 +9,32 @@ from numpy.typing import ArrayLike
 from cpme import caps
 from cpme._util.progress import Progress
 from cpme._util.wording import spell
+from cpme.bases import Categorical, plain
 from cpme.conformal._duration import warn_if_long
 from cpme.conformal._levels import Levels
 from cpme.conformal._notes import Circumstances, Note, words
-from cpme.conformal._observed import observed_sets
+from cpme.conformal._observed import known_objects, observed_sets
 from cpme.conformal._planning import LeaveOut, plan, shares_of
 from cpme.conformal._sets import PredictionSets
 from cpme.conformal.methods import chosen
 from cpme.conformal.methods._base import p_from, unsettled
 from cpme.data import Data, Floats, refuse_rows
 from cpme.data._arrays import in_unit
+from cpme.data._concerns import warn_of
 from cpme.errors import CpmeWarning, InputError
 from cpme.fitting._fit import require_types
-from cpme.model import Model
+from cpme.model import Model, bases_for
 from cpme.options import Options, takes_options
 
 _FARTHEST = {8: 1e60, 4: 1e8}  # candidates in scales of y, by float size: squares must not overflow
+# A p-value has no note, so these become warnings.
+_WARNED_OF = (
+    Note.EXACT_UNLIKE_OTHERS,
+    Note.BAR_LARGER,
+    Note.KNOWN_OBJECT,
+    Note.FAILED_FITS,
+    Note.UNCONVERGED,
+)
 
 
 @takes_options
@@ -44,12 +52,13 @@ def predict(
 
     A new point that is exchangeable with the training points, error bars included, has its
     observed y in its set with probability at least `confidence`, however poor the model.
-    (For "jackknife+" the proven miss rate is twice the nominal one.)
+    (For "jackknife+" the proven miss rate is twice the nominal one.) With `object_id` that
+    holds for a row of a new object. Each set depends on the training table and its own row alone.
 
     Args:
         confidence: in (0, 1). A sequence adds a last axis to the results.
         leave_out: for each new point, a list of training rows to predict it without, such as
-            its own.
+            its own. With `object_id`, the other rows of their objects go too.
         progress: called as `progress(done, total)`.
         options: the fields of `cpme.options.Options`, such as `method`, `tails` and `by_region`.
 
@@ -61,6 +70,8 @@ def predict(
     (array([ True]), array([False]))
     """
     asked = Options.of(options)
+    require_types(model, train=train, new=new)
+    warn_of_concerns(model, train)
     if asked.target == "true":
         from cpme.conformal._truth import true_sets  # which imports SciPy, slowly
 
@@ -97,28 +108,35 @@ def p_values(
     if asked.target != "observed":
         raise InputError(f"Conformal p-values are for the observed y. Leave out {spell('target')}.")
     candidates = _candidates(z, train, len(new))
-    p, n_z = np.ones(candidates.shape), candidates.shape[-1]
-    troubles: dict[Note, Any] = defaultdict(int)
+    p, n_z = np.full(candidates.shape, np.nan), candidates.shape[-1]
+    codes = np.zeros(p.shape, np.int64)
+    warn_of_concerns(model, train)
     problems = plan(model, train, new, asked, leave_out)
     for problem, report in shares_of(problems if p.size else [], progress):
         # Long before this distance, rounding has made one candidate look like the next.
         reach = _FARTHEST[problem.executor.dtype.itemsize] * max(1.0, np.abs(problem.train.y).max())
         scaled = np.clip(problem.frame.scaled(candidates[problem.rows]), -reach, reach)
         warn_if_long(problem, scaled.size)
-        tally = chosen(model, asked.method)(replace(problem, candidates=n_z), Levels()).tally_grid(
-            scaled, report
-        )
-        own = np.repeat(problem.own_weight, n_z)
-        p[problem.rows] = p_from(tally, own, asked.tails).reshape(scaled.shape)
-        exact = problem.codes & Note.EXACT_UNLIKE_OTHERS.value
-        troubles[Note.EXACT_UNLIKE_OTHERS] += np.count_nonzero(exact) * n_z
-        troubles[Note.FAILED_FITS] += np.count_nonzero(tally.failed + tally.own_failed)
-        troubles[Note.UNCONVERGED] += np.count_nonzero(unsettled(tally))
-    for code, count in troubles.items():
-        if count:
+        tally = chosen(model, asked.method)(problem, Levels()).tally_grid(scaled, report)
+        found = p_from(tally, np.repeat(problem.own_weight, n_z), problem.tails)
+        p[problem.rows] = np.fmax(p[problem.rows], found.reshape(scaled.shape))
+        troubles = (tally.failed + tally.own_failed > 0) * Note.FAILED_FITS.value
+        troubles |= unsettled(tally) * Note.UNCONVERGED.value
+        codes[problem.rows] |= problem.codes[:, None] | troubles.reshape(scaled.shape)
+    codes[known_objects(train, new, leave_out)] |= Note.KNOWN_OBJECT.value
+    for code in _WARNED_OF:
+        if count := np.count_nonzero(codes & code.value):
             text = words(code, Circumstances(model.scorer, asked))
             warnings.warn(f"For {count} of {p.size} p-values, {text}.", CpmeWarning, stacklevel=2)
-    return p
+    return np.nan_to_num(p, nan=1.0)  # where the model is undetermined, any y conforms
+
+
+def warn_of_concerns(model: Model, train: Data) -> dict[str, str]:
+    """Warn the caller's caller of what seems wrong with the training table, and return that."""
+    train.measured_y()
+    bases = enumerate(bases_for(model, train.covariates.shape[1]))
+    categorical = [j for j, basis in bases if isinstance(plain(basis), Categorical)]
+    return warn_of(train, categorical, stacklevel=3)
 
 
 def _candidates(z: ArrayLike, train: Data, n_new: int) -> Floats:

@@ -2,7 +2,7 @@
 
 No row is ever dropped. For each kind of bar (that of one x, that of y, one correlation):
 
-1. If the new points have no such bar at all, it is set aside for everyone.
+1. If the new points come without that field, it is set aside for everyone.
 2. Otherwise "no bar" is a property of a row like any other, and the score may give such rows a
    variance of their own.
 3. But one row alone cannot teach that. If just one of the n + 1 points has the bar, or just one
@@ -11,6 +11,10 @@ No row is ever dropped. For each kind of bar (that of one x, that of y, one corr
 Rule 3 would let one blank cell cost a long table all its bars. So if the lone gap is among many
 training rows, the bars stay and that row counts as stranger than any candidate. That costs one
 rank, and leaves room for whatever rank the row would have had as the new point.
+
+A new row with no y and a blank y bar may be one whose bar will be missing (rule 2), or one that is
+not measured yet (rule 1). It is read both ways, and gets the union of the two sets. No rule looks
+at the other new rows: a row's set would then depend on its companions, and coverage would fail.
 """
 
 from typing import NamedTuple
@@ -19,15 +23,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cpme._backend.executor import Index
-from cpme._util.wording import spell
 from cpme.conformal._notes import Note
-from cpme.data import Data
-from cpme.errors import InputError
-from cpme.scores import Score
+from cpme.data import Data, Floats
+from cpme.data._objects import one_row_each
+from cpme.data._support import unlike_bars
 
 Flags = NDArray[np.bool_]
 _MANY_ROWS = 100
-_BEYOND_CHANCE = 1e-3
 
 
 class Reading(NamedTuple):
@@ -40,7 +42,7 @@ class Reading(NamedTuple):
     codes: NDArray[np.int64]  # the `Note` of each new point
 
 
-def _bars(data: Data) -> NDArray[np.float64]:
+def _bars(data: Data) -> Floats:
     """(n, 2 d + 1): the larger bar of each x, that of y, then each correlation. NaN if missing."""
     n, d = data.covariates.shape
     given = data.x_err and data.x_err[1], data.y_err and data.y_err[1], data.corr
@@ -70,24 +72,12 @@ def rows_with_gaps(train: Data) -> Flags:
     return (uneven & (lacks & (lacks.sum(axis=0) < 10) | has & (has.sum(axis=0) < 10))).any(axis=1)
 
 
-def _unmeasured(new: Data, has: Flags, lacks: Flags, share_lacking: NDArray[np.float64]) -> Flags:
-    """The bars that the new points have none of, as opposed to gaps that happen to fill a column.
-
-    A blank column counts if it is too long for chance, or if y too is yet to be measured.
-    """
-    d, blanks = new.covariates.shape[1], lacks.sum(axis=0)
-    absent = np.repeat([bar is None for bar in (new.x_err, new.y_err, new.corr)], (d, 1, d))
-    no_y_yet = (np.arange(2 * d + 1) >= d) & (new.y is None)
-    telling = no_y_yet | (share_lacking ** np.maximum(blanks - 1, 1) < _BEYOND_CHANCE)
-    return absent | ~has.any(axis=0) & (blanks > 1) & telling
-
-
 def _without(data: Data, aside: Flags) -> Data:
     """The same rows with some kinds of bar set aside."""
     d = data.covariates.shape[1]
     no_x, no_y, no_corr = aside[:d], aside[d], aside[d + 1 :] | aside[:d] | aside[d]
 
-    def zeroed(values: NDArray[np.float64], columns: Flags) -> NDArray[np.float64]:
+    def zeroed(values: Floats, columns: Flags) -> Floats:
         return np.where(columns, 0, values.reshape(-1, d)).reshape(values.shape)
 
     changes: dict[str, object] = {}
@@ -100,53 +90,67 @@ def _without(data: Data, aside: Flags) -> Data:
     return data.replace(**changes) if changes else data
 
 
-def _require_y_bars(score: Score, train: Flags, new_unmeasured: bool) -> None:
-    if score.needs_y_err and train.any() == new_unmeasured:
-        raise InputError(
-            f"The {score.name} score needs a y error bar for every point, and the "
-            f"{'new' if new_unmeasured else 'training'} points have none. Give them "
-            f"{spell('y_err')}, or use {spell(score='pooled')}, which does without."
-        )
-
-
-def readings(train: Data, new: Data, score: Score, worst_case: bool = False) -> list[Reading]:
+def readings(train: Data, new: Data, seed: int = 0, worst_case: bool = False) -> list[Reading]:
     """Sort the new points by the bars that each shares with the training points.
 
-    With `worst_case`, a limit must bound the score of the value that it hides, which is known
-    only if its bars are.
+    Each new point is in one reading, or in two. Only the row that `seed` picks for an object has
+    a say. With `worst_case`, a limit must bound the score of the value that it hides, which is
+    known only if its bars are.
     """
-    d = train.covariates.shape[1]
-    (has, lacks), (new_has, new_lacks) = _has_and_lacks(train, True), _has_and_lacks(new, False)
-    having, lacking = has.sum(axis=0), lacks.sum(axis=0)
-    unmeasured = _unmeasured(new, new_has, new_lacks, lacking / np.maximum(having + lacking, 1))
-    if len(new) and (new_has[:, d].any() or unmeasured[d]):
-        _require_y_bars(score, has[:, d], bool(unmeasured[d]))
-    for_all = unmeasured.copy()
+    if (train.x_corr is None) != (new.x_corr is None) and new.x_err and train.x_err:
+        train, new = (data.replace(x_corr=None, corr=None) for data in (train, new))
+    d, counted = train.covariates.shape[1], one_row_each(train, seed)
+    (has, lacks), (new_has, new_lacks) = _has_and_lacks(counted, True), _has_and_lacks(new, False)
+    for_all = np.repeat([bar is None for bar in (new.x_err, new.y_err, new.corr)], (d, 1, d))
     if worst_case:
-        for_all |= (_has_and_lacks(train, False)[1] & ~lacks).any(axis=0)
+        for_all |= (_has_and_lacks(counted, False)[1] & ~lacks).any(axis=0)
 
-    one_lacks = lacking + new_lacks == 1
-    lone_in_training = one_lacks & ~new_lacks & (len(train) + 1 >= _MANY_ROWS)
-    aside = for_all | (having + new_has <= 1) | one_lacks & ~lone_in_training
-    lone_in_training &= ~aside
+    one_lacks = lacks.sum(axis=0) + new_lacks == 1
+    lone = one_lacks & ~new_lacks & (len(counted) + 1 >= _MANY_ROWS)
+    aside = for_all | (has.sum(axis=0) + new_has <= 1) | one_lacks & ~lone
 
-    known, bars = np.where(has, _bars(train), np.nan), _bars(new)
-    in_use = (known > 0).any(axis=0)
-    exact = ((bars == 0) & in_use & ~(known == 0).any(axis=0) & ~aside)[:, : d + 1]
-    lost, gap = aside & new_lacks & in_use, new_lacks & ~aside
-    codes = (
-        lost[:, :d].any(axis=1) * Note.NO_X_BAR.value
-        | (lost[:, d] & ~for_all[d]) * Note.NO_Y_BAR.value
-        | gap[:, : d + 1].any(axis=1) * Note.GAP_LIKE_OTHERS.value
-        | exact.any(axis=1) * Note.EXACT_UNLIKE_OTHERS.value
-    )
+    no_y = np.ones(len(new), bool) if new.y is None else np.isnan(new.y)
+    if new.limit is not None:
+        no_y |= new.limit != 0
+    unmeasured = new_lacks & ~aside & no_y[:, None] & (np.arange(2 * d + 1) >= d)
+    codes = _codes(np.where(has, _bars(counted), np.nan), _bars(new), new_lacks, aside)
+    codes &= ~(Note.NO_Y_BAR.value * for_all[d])
 
-    found, plan = [], np.packbits(np.hstack([aside, lone_in_training]), axis=1)
+    (twice,) = np.nonzero(unmeasured.any(axis=1))
+    point, aside = np.r_[: len(new), twice], np.r_[aside, (aside | unmeasured)[twice]]
+    lone = lone[point] & ~aside
+    found, plan = [], np.packbits(np.hstack([aside, lone]), axis=1)
     kind = np.unique(plan.view(f"V{plan.shape[1]}").ravel(), return_inverse=True)[1]
+    gaps = _has_and_lacks(train, True)[1]
     for each in range(kind.max(initial=-1) + 1):
-        rows = np.flatnonzero(kind == each)
+        first, rows = np.argmax(kind == each), np.sort(point[kind == each])
         these = new if len(rows) == len(new) else new[rows]
-        pair = _without(train, aside[rows[0]]), _without(these, aside[rows[0]])
-        lone = (lacks & lone_in_training[rows[0]]).any(axis=1)
-        found.append(Reading(rows, *pair, lone, codes[rows]))
-    return found or [Reading(np.zeros(0, np.intp), train, new, np.zeros(len(train), bool), codes)]
+        found.append(
+            Reading(
+                rows=rows,
+                train=_without(train, aside[first]),
+                new=_without(these, aside[first]),
+                lone=(gaps & lone[first]).any(axis=1),
+                codes=codes[rows],
+            )
+        )
+    return found or [Reading(twice, train, new, np.zeros(len(train), bool), codes)]
+
+
+def _codes(known: Floats, bars: Floats, lacks: Flags, aside: Flags) -> NDArray[np.int64]:
+    """The `Note` that each new point's bars give it, beside the `known` training bars."""
+    d, in_use = bars.shape[1] // 2, (known > 0).any(axis=0)
+    unlike = np.transpose(
+        [unlike_bars(*kind) for kind in zip(known.T[: d + 1], bars.T, strict=False)]
+    )
+    lost, kept = aside & lacks & in_use, ~aside[:, : d + 1]
+    exact = (bars == 0) & in_use & ~(known == 0).any(axis=0)
+    notes = {
+        Note.NO_X_BAR: lost[:, :d],
+        Note.NO_Y_BAR: lost[:, d, None],
+        Note.GAP_LIKE_OTHERS: lacks[:, : d + 1] & kept,
+        Note.EXACT_UNLIKE_OTHERS: exact[:, : d + 1] & kept,
+        Note.BAR_LARGER: (unlike > 0) & kept,
+        Note.BAR_SMALLER: (unlike < 0) & kept,
+    }
+    return np.sum([note.value * applies.any(axis=1) for note, applies in notes.items()], axis=0)

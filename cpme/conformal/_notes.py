@@ -7,6 +7,10 @@ from cpme._util.wording import spell
 from cpme.options import Options
 from cpme.scores import Score
 
+_OUT_OF_REACH = (
+    "the guarantee does not reach this point; check the unit, or train on points like it"
+)
+
 
 class Note(Flag):
     """The codes of `PredictionSets.codes`. Test for one with `Note.EMPTY in sets.codes[i]`."""
@@ -29,6 +33,10 @@ class Note(Flag):
     UNCONVERGED = auto()  # some fits reached max_iter; coverage holds
     TRUE_Y = auto()  # the set is for the true y: no guarantee
     SCATTER_UNDETERMINED = auto()  # the bars leave the intrinsic scatter undetermined
+    BAR_LARGER = auto()  # a bar far larger than any in training: no guarantee
+    BAR_SMALLER = auto()  # or far smaller
+    KNOWN_OBJECT = auto()  # the point's object is in the training table: no guarantee
+    ASSUMED_TAIL = auto()  # an end lies where the training rows are mostly limits
 
 
 class Circumstances(NamedTuple):
@@ -36,16 +44,15 @@ class Circumstances(NamedTuple):
 
     score: Score
     options: Options
-    some_aside: bool = False  # whether some training rows were fitted and not ranked
+    noun: str = "training points"  # what was ranked
     ranked: int = 0  # the training points in this set's ranking
     fewest: int = 0  # that its confidence needs
 
 
 def _too_few(case: Circumstances) -> str:
     regional = case.options.by_region
-    kind = "points left for ranking" if case.some_aside else "training points"
     return (
-        f"unbounded: this confidence needs at least {case.fewest} {kind}"
+        f"unbounded: this confidence needs at least {case.fewest} {case.noun}"
         f"{' in this region or group' if regional else ''} and there are {case.ranked}; add "
         f"points, {'rank over all regions, ' if regional else ''}or lower the confidence"
     )
@@ -83,8 +90,20 @@ def words(codes: Note, case: Circumstances) -> str:
         Note.NO_X_BAR: "no x error bar: those of the training points were set aside too",
         Note.NO_Y_BAR: "no y error bar: those of the training points were set aside too",
         Note.GAP_LIKE_OTHERS: (
-            "an error bar is missing: taken to be like the training rows that lack it; if no new "
-            "point has been given that bar, leave its column out"
+            "an error bar is missing: taken to be like the training rows that lack it, and a blank "
+            "y bar with no y also as yet to be measured; if no new point has been given that bar, "
+            "leave its column out"
+        ),
+        Note.BAR_LARGER: f"an error bar is far larger than any in training: {_OUT_OF_REACH}",
+        Note.BAR_SMALLER: f"an error bar is far smaller than any in training: {_OUT_OF_REACH}",
+        Note.KNOWN_OBJECT: (
+            "this object is in the training table: the guarantee is for new objects, and does not "
+            "reach this point"
+        ),
+        Note.ASSUMED_TAIL: (
+            "most training rows near this x are limits, so an end of this set rests on the assumed "
+            "normal tail: values hidden behind limits have no guarantee, and may be covered less "
+            "often"
         ),
         Note.EXACT_UNLIKE_OTHERS: (
             "an error bar of 0 means exact, and no training point is: the guarantee does not "

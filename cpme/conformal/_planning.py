@@ -9,15 +9,19 @@ import numpy as np
 
 from cpme._backend.executor import Index
 from cpme._util.progress import Progress, portion
+from cpme._util.wording import spell
 from cpme.conformal import _exchange as exchange
+from cpme.conformal._exchange import Flags
 from cpme.conformal.methods import Method, chosen
 from cpme.conformal.problem import Problem
 from cpme.data import Data
+from cpme.data._objects import object_numbers, one_row_each
 from cpme.errors import InputError
 from cpme.fitting._fit import require_fit_for
 from cpme.fitting._knots import wants_knots
 from cpme.model import Model
 from cpme.options import Options
+from cpme.scores import Score
 
 # The frame is learned from the training points. Rounding must not let it favour them, which it
 # would where a point's remoteness, h / (1 - h), nears the precision of the arithmetic.
@@ -35,37 +39,60 @@ def plan(
     leave_out: LeaveOut = None,
     strict: bool = True,
 ) -> list[Problem]:
-    """Every new point is in one problem, unless the model is undetermined without its rows."""
+    """Put each new point in one problem, or in two whose sets are to be joined.
+
+    A point is in none if the model is undetermined without the rows that it leaves out.
+    """
     require_fit_for(model, train, new=new)
     train.measured_y()
-    if new.y is not None and np.isnan(new.y).any():
-        new = new.replace(y=None)
     method, new = chosen(model, options.method), new.like(train)
-    hidden = _hidden_rows(leave_out, len(train), len(new))
-    whole = _problems(model, train, new, options, method, strict)
+    _require_a_score_for(model.scorer, train, new, options)
+    hidden = hidden_objects(leave_out, train, len(new))
+    found = _problems(model, train, new, options, method, strict)
     if hidden is None:
-        return [part for problem in whole for part in _well_conditioned(problem, method)]
+        return [part for problem in found for part in _well_conditioned(problem, method)]
 
     # A mask does as well as a shorter table, unless the rows have a say in how it is prepared.
-    found, apart, with_gaps = [], defaultdict(list), exchange.rows_with_gaps(train)
-    maskable = method.hides_rows(model.scorer) and not wants_knots(model)
-    for problem in whole:
-        mine = hidden[problem.rows]
-        pivotal = with_gaps | (problem.remoteness > 1) | (not maskable)
-        alone = ((mine >= 0) & pivotal[mine]).any(axis=1)
-        for row in problem.rows[alone]:
-            apart[tuple(hidden[row][hidden[row] >= 0])].append(row)
-        if maskable:  # even if it hides nothing, so that all the problems share their programs
-            problem = replace(problem, members=problem.members._replace(hidden=mine))
-        found.append(problem.take(~alone))
+    alone = (hidden >= 0).any(axis=1)
+    if method.hides_rows(model.scorer) and not wants_knots(model):
+        with_gaps = exchange.rows_with_gaps(one_row_each(train, options.seed))
+        alone = ((hidden >= 0) & (with_gaps | (found[0].remoteness > 1))[hidden]).any(axis=1)
+        # Even a mask that hides nothing is given, so that all the problems share their programs.
+        found = [replace(p, members=p.members._replace(hidden=hidden[p.rows])) for p in found]
+    found = [problem.take(~alone[problem.rows]) for problem in found]
+    apart, objects = defaultdict(list), object_numbers(train)
+    for row in np.flatnonzero(alone):
+        apart[tuple(hidden[row])].append(row)
     for gone, rows in apart.items():
-        rest = train[np.delete(np.arange(len(train)), gone)]
+        rest = train[~np.isin(objects, gone)]
         try:
             parts = _problems(model, rest, new[rows], options, method, strict)
         except InputError:  # the whole table passed, so the caller notes these as undetermined
             continue
         found += [replace(part, rows=np.array(rows)[part.rows]) for part in parts]
     return [part for problem in found for part in _well_conditioned(problem, method)]
+
+
+def _require_a_score_for(score: Score, train: Data, new: Data, options: Options) -> None:
+    if score.one_sided and options.tails != "symmetric":
+        raise InputError(
+            f"The {score.name} score is one-sided, so it does not say which way y errs. It gives "
+            f"no single bound, equal tails or distribution: leave out {spell('tails')}."
+        )
+    old, given = (d.y_err is not None and not np.isnan(d.y_err[1]).all() for d in (train, new))
+    if score.needs_y_err and len(new) and (new.y_err is None if old else given):
+        raise InputError(
+            f"The {score.name} score needs a y error bar for every point, and the "
+            f"{'new' if old else 'training'} points have none. Give them "
+            f"{spell('y_err')}, or use {spell(score='pooled')}, which does without."
+        )
+
+
+def ranked_with(model: Model, train: Data, new: Data, options: Options) -> tuple[Flags, Flags]:
+    """Which training objects one new point is ranked among, and which are set aside."""
+    problem = plan(model, train, new, options)[0]
+    labels = problem.peers.labels[: object_numbers(train).max() + 1]
+    return labels == problem.members.label[0], labels < 0
 
 
 def shares_of(
@@ -82,14 +109,15 @@ def shares_of(
 def _problems(
     model: Model, train: Data, new: Data, options: Options, method: type[Method], strict: bool
 ) -> list[Problem]:
-    readings = exchange.readings(train, new, model.scorer, options.limits == "worst-case")
+    readings = exchange.readings(train, new, options.seed, options.limits == "worst-case")
     return [Problem.of(model, reading, options, method, strict) for reading in readings]
 
 
-def _hidden_rows(leave_out: Any, n: int, n_new: int) -> Index | None:
-    """(n_new, h) row numbers, filled up with -1."""
+def hidden_objects(leave_out: Any, train: Data, n_new: int) -> Index | None:
+    """(n_new, h): the numbers of the objects whose rows are left out, filled up with -1."""
     if leave_out is None:
         return None
+    n, objects = len(train), object_numbers(train)
     rows = [np.ravel(some) for some in leave_out] if np.iterable(leave_out) else []
     every = np.concatenate([np.zeros(0, int), *(some for some in rows if some.size)])
     if len(rows) != n_new or every.dtype.kind not in "iu" or ((every < 0) | (every >= n)).any():
@@ -102,7 +130,7 @@ def _hidden_rows(leave_out: Any, n: int, n_new: int) -> Index | None:
     hidden = np.full((n_new, 2 ** (max(map(len, rows)) - 1).bit_length()), -1)
     for place, some in zip(hidden, rows, strict=True):
         if some.size:
-            distinct = np.unique(some)
+            distinct = np.unique(objects[some])
             place[: len(distinct)] = distinct
     return hidden
 

@@ -35,8 +35,8 @@ class PredictionSets:
         confidence: as it was asked for.
         model: the model, with any learned knots filled in.
         options: those that the sets were made with.
-        effective_size: (n,) how many training points each was ranked among; with weights,
-            (sum of weights)^2 / (sum of their squares).
+        effective_size: (n,) how many training points, or objects, each was ranked among; with
+            weights, (sum of weights)^2 / (sum of their squares).
     """
 
     estimate: Floats
@@ -49,7 +49,7 @@ class PredictionSets:
     _ends: Floats  # (pieces, 2)
     _codes: NDArray[np.int64]  # (n, levels)
     _ranked: NDArray[np.int_]  # (n,) the fewest peers that a point had
-    _some_aside: bool = False
+    _noun: str = "training points"  # what was ranked
     _unit: str | None = None
     _worded: dict[str, Any] = field(default_factory=dict, init=False)
 
@@ -90,7 +90,7 @@ class PredictionSets:
 
             @cache
             def text(code: int, ranked: int, level: int) -> str:
-                facts = self._some_aside, ranked, levels.fewest_peers(level)
+                facts = self._noun, ranked, levels.fewest_peers(level)
                 return words(Note(code), Circumstances(self.model.scorer, self.options, *facts))
 
             notes = np.full(self._codes.shape, "", object)

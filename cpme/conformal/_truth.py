@@ -74,7 +74,7 @@ def true_sets(
 
     centre, share, gaussian = sets.estimate.copy(), np.zeros(m), np.zeros((m, k))
     undetermined = np.zeros(m, bool)
-    for reading in exchange.readings(train, stand_in, model.scorer) if m else []:
+    for reading in exchange.readings(train, stand_in, options.seed) if m else []:
         rows, (known, asked) = reading.rows, _with_y_bars(reading, train, stand_in)
         fitted = fit(sets.model, known, device=options.device)
         trust, gone = _trust(fitted, known), [hidden[i] for i in rows]

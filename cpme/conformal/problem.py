@@ -11,7 +11,9 @@ from cpme._backend.executor import Executor, Index
 from cpme._util.wording import spell
 from cpme.conformal._exchange import Reading
 from cpme.conformal._notes import Note
+from cpme.conformal._roles import Labels, Roles, shuffled  # noqa: F401
 from cpme.data import Data, Floats
+from cpme.data._support import far_outside
 from cpme.errors import InputError
 from cpme.fitting._frame import Frame
 from cpme.fitting._knots import wants_knots, with_knots
@@ -21,9 +23,6 @@ from cpme.kernels.ranks import SIDES, Peers
 from cpme.kernels.records import Points
 from cpme.model import Model
 from cpme.options import Options
-
-Labels = NDArray[np.int32]
-_FAR_OUTSIDE = 0.1  # of the training range
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class Problem:
     executor: Executor
     frame: Frame
     design: Design  # the frame's, or one that is better conditioned for a far new point
-    train: Points
+    train: Points  # one row for each object in turn, then any that are only fitted
     peers: Peers  # a label of -1 marks a row that is fitted but never ranked
     latent_regions: bool  # whether the score assigns the regions, anew for each candidate
     remoteness: Floats  # (n,) of each training row: h / (1 - h), h its unweighted leverage
@@ -52,41 +51,46 @@ class Problem:
         cls, model: Model, reading: Reading, options: Options, method: Any, strict: bool = True
     ) -> "Problem":
         """`method` is the class. Unless `strict`, a model that is not determined is not refused."""
-        train, new = reading.train, reading.new
         executor = Executor.of(options.device, options.precision, options.chunk_size)
+        model, roles, frame = _prepared(model, reading, options, method, strict, executor.device)
+        train, new = reading.train[roles.rows], reading.new
+        latent = model.scorer.latent_regions and method.full
         labels, regional = ranking_groups(train, new, options)
-        aside = np.zeros(0, np.intp)
-        if wants_knots(model):
-            aside = shuffled(labels[: len(train)], options.seed)[: -(-len(train) // 2)]
-            model = with_knots(model, train[aside], executor.device)
-        frame = Frame.of(model, train, strict)
-        features, new_features = frame.features(train), frame.features(new)
-        latent = regional and model.scorer.latent_regions and method.full
         region = frame.region(new)
         if regional and not latent:
             labels = subdivided(labels, np.r_[frame.region(train), region])
         labels, new_labels = np.split(labels.astype(np.int32), [len(train)])
-        if not len(aside):
-            aside = method.set_aside(frame, train, labels, options.seed)
-        labels[aside] = -1
+        labels[roles.aside] = -1
 
-        fitted = train if method.fits_all else train[aside]
+        fitted = train if method.fits_all else train[roles.aside]
         undetermined = frame.undetermined(new, fitted)
         new_labels[undetermined] = labels.max(initial=0) + 1  # with no peers, any y conforms
+        extrapolates = (far_outside(train, new) & ~frame.exact(new)).any(axis=1)
         codes = reading.codes | undetermined * Note.UNDETERMINED.value
         codes |= frame.unseen(new, fitted).any(axis=1) * Note.UNSEEN_LEVEL.value
-        codes |= _extrapolates(frame, train, new) * Note.EXTRAPOLATES.value
-        points, new_points = _same_fields(
-            frame.points(train), frame.points(new if new.limit is None else new.replace(limit=None))
-        )
+        codes |= extrapolates * Note.EXTRAPOLATES.value
+        if new.limit is not None or (new.y is not None and np.isnan(new.y).any()):
+            new = new.replace(y=None if new.y is None else np.nan_to_num(new.y), limit=None)
+        points, new_points = _same_fields(frame.points(train), frame.points(new))
         weight, new_weight = _weights(train, new)
-        peers = _peers(labels, reading.lone, weight, points.limit, options)
-        leverage = np.minimum((features**2).sum(axis=1) / len(train), 1 - 1e-12)
+        lone, tails = reading.lone[roles.rows], _tails(model, options)
+        leverage = np.minimum((frame.features(train) ** 2).sum(axis=1) / len(train), 1 - 1e-12)
         return cls(
-            *(model, options, executor, frame, frame.design, points, peers, latent),
-            leverage / (1 - leverage),
-            *(reading.rows, new_points, Membership(new_labels, new_weight), region, codes),
-            (new_features**2).sum(axis=1) / len(train),
+            model=model,
+            options=options,
+            executor=executor,
+            frame=frame,
+            design=frame.design,
+            train=points,
+            peers=_peers(labels, lone, weight, points.limit, options.limits, tails),
+            latent_regions=regional and latent,
+            remoteness=leverage / (1 - leverage),
+            rows=reading.rows,
+            new=new_points,
+            members=Membership(new_labels, new_weight),
+            region=region,
+            codes=codes,
+            new_remoteness=(frame.features(new) ** 2).sum(axis=1) / len(train),
         )
 
     def __len__(self) -> int:
@@ -94,7 +98,8 @@ class Problem:
 
     @property
     def tails(self) -> str:
-        return self.options.tails
+        """Those of the rank. A one-sided score is strange only when high, whichever way y errs."""
+        return _tails(self.model, self.options)
 
     @property
     def own_weight(self) -> Floats:
@@ -127,13 +132,35 @@ class Problem:
         return sums[0].astype(int), sums[1], sums[2]
 
 
-def shuffled(labels: Labels, seed: int) -> Index:
-    """A random order in which each label is spread evenly, so that every prefix is stratified."""
-    order = np.random.default_rng(seed).permutation(len(labels))
-    order = order[np.argsort(labels[order], kind="stable")]
-    _, first, sizes = np.unique(labels[order], return_index=True, return_counts=True)
-    place = (np.arange(len(order)) - np.repeat(first, sizes)) / np.repeat(sizes, sizes)
-    return order[np.argsort(place, kind="stable")]
+def _prepared(
+    model: Model, reading: Reading, options: Options, method: Any, strict: bool, device: Any
+) -> tuple[Model, Roles, Frame]:
+    """Learn any knots, decide the rows' roles, and make the frame of those that are used."""
+    train, seed = reading.train, options.seed
+    labels, regional = ranking_groups(train, reading.new, options)
+    labels = labels[: len(train)]
+    if wants_knots(model):
+        roles = Roles.divided(train, labels, seed, every_row=False)
+        model = with_knots(model, train[roles.rows[roles.aside]], device)
+    elif method.fits_all:
+        roles = Roles.all_ranked(train, seed)
+    else:
+        frame = Frame.of(model, train, strict)
+        labels = subdivided(labels, frame.region(train)) if regional else labels
+        roles = Roles.divided(train, labels, seed, enough=frame.determines)
+        if train.object_id is None:
+            return model, roles, frame
+    try:
+        return model, roles, Frame.of(model, train[roles.rows], strict)
+    except InputError as error:
+        if len(roles.rows) == len(train):
+            raise
+        Frame.of(model, train, strict)  # a fault of the whole table names the caller's rows
+        raise InputError(f"Only one row of each object is used. {error}") from None
+
+
+def _tails(model: Model, options: Options) -> str:
+    return "upper" if model.scorer.one_sided else options.tails
 
 
 def ranking_groups(train: Data, new: Data, options: Options) -> tuple[Labels, bool]:
@@ -175,13 +202,13 @@ def _weights(train: Data, new: Data) -> tuple[Floats, Floats] | tuple[None, None
     return train.weight / scale, new.weight / scale
 
 
-def _peers(labels: Labels, lone: Any, weight: Any, limit: Any, options: Options) -> Peers:
-    sides = np.array(SIDES[options.tails])[:, None]
+def _peers(labels: Labels, lone: Any, weight: Any, limit: Any, limits: str, tails: str) -> Peers:
+    sides = np.array(SIDES[tails])[:, None]
     strangest = np.broadcast_to(lone, (len(sides), len(labels)))
-    if limit is None or options.limits == "model":
+    if limit is None or limits == "model":
         return Peers(labels, strangest, weight, limit)
     # Towards its bound, a limit's own score is the strangest that it allows; the other way, any is.
-    open_ended = (limit != 0) & ((sides * limit < 0) | (options.tails == "symmetric"))
+    open_ended = (limit != 0) & ((sides * limit < 0) | (tails == "symmetric"))
     return Peers(labels, strangest | open_ended, weight)
 
 
@@ -201,9 +228,3 @@ def _same_fields(train: Points, new: Points) -> tuple[Points, Points]:
         )
 
     return filled(train, new), filled(new, train)
-
-
-def _extrapolates(frame: Frame, train: Data, new: Data) -> NDArray[np.bool_]:
-    low, high = np.fmin.reduce(train.covariates), np.fmax.reduce(train.covariates)
-    beyond = np.maximum(low - new.covariates, new.covariates - high) > _FAR_OUTSIDE * (high - low)
-    return (beyond & ~frame.exact(new)).any(axis=1)

@@ -60,6 +60,7 @@ class Data:
     weight: Floats | None = None
     object_id: NDArray[np.object_] | None = None
     x_corr: Floats | None = None  # (n, d, d), with no NaN: 0 beside a bar that is 0 or missing
+    _reported: tuple[str, ...] = ()  # the kinds of concern that a table's reader has warned of
 
     def __init__(
         self,

@@ -59,6 +59,9 @@ class Score:
     scan: ClassVar[Scan] = Scan()
     unit_free: ClassVar[bool] = False
     """Whether no score changes when y is shifted or scaled. Then y is standardised first."""
+    one_sided: ClassVar[bool] = False
+    """Whether only a high `score` is strange, whichever way y errs, as in quantile regression.
+    Otherwise a score is signed like the residual, and is ranked by its size."""
     latent_regions: ClassVar[bool] = False
     """Whether `score` assigns regions that depend on y."""
     needs_y_err: ClassVar[bool] = False

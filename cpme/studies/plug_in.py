@@ -48,7 +48,7 @@ def gaussian_plug_in(
     z = ndtri((1 + checked_confidence(confidence)) / 2)
     mean, deviation = np.empty((2, len(new)))
     with jax.enable_x64(True):
-        for reading in readings(train, new.like(train), cpme.Score()):
+        for reading in readings(train, new.like(train)):
             mean[reading.rows], deviation[reading.rows] = _law(model, reading.train, reading.new)
     return mean - z * deviation, mean + z * deviation
 

@@ -6,8 +6,9 @@ import pytest
 import cpme
 from cpme import Note
 from cpme.conformal._exchange import readings
+from cpme.conformal._observed import _union
 from cpme.testing import check_validity
-from tests.samples import PAPER, POOLED, sample
+from tests.samples import PAPER, POOLED, sample, two_covariates
 
 N = 20
 
@@ -81,7 +82,7 @@ def test_sets_and_p_values_agree_far_off(x):
 
 def test_a_lone_gap_in_a_long_table_costs_one_rank_and_no_bars():
     data = blanked(sample(0, 100), y=[7])
-    (reading,) = readings(data[:-1], data[-1], POOLED.scorer)
+    (reading,) = readings(data[:-1], data[-1])
     assert reading.train.y_err is not None
     assert np.flatnonzero(reading.lone).tolist() == [7]
     assert np.delete(check_validity(POOLED, data), 7).min() == 2 / 100
@@ -90,18 +91,59 @@ def test_a_lone_gap_in_a_long_table_costs_one_rank_and_no_bars():
 def test_bars_that_new_points_lack_are_set_aside_and_no_row_is():
     train, new = blanked(sample(0, 30), [1, 2, 3], [4, 5, 6]), cpme.Data([2.0, 5.0, 8.0])
     bare = cpme.predict(POOLED, cpme.Data(train.x, train.y), new, 0.8)
-    for these in (new, new.replace(x_err=None, y_err=np.nan)):
-        sets = cpme.predict(POOLED, train, these, 0.8)
-        np.testing.assert_array_equal(sets.upper, bare.upper)
-        assert sets.effective_size.tolist() == [30] * 3
-        assert sets.codes.tolist() == [Note.NO_X_BAR] * 3
+    sets = cpme.predict(POOLED, train, new, 0.8)
+    np.testing.assert_array_equal(sets.upper, bare.upper)
+    assert sets.effective_size.tolist() == [30] * 3
+    assert sets.codes.tolist() == [Note.NO_X_BAR] * 3
 
 
-def test_a_long_blank_column_is_no_run_of_gaps():
-    train = blanked(sample(0, 30), x=[1, 2, 3])
-    for rows, kept in ((2, True), (20, False)):
-        (reading,) = readings(train, blanked(sample(1, rows), x=range(rows)), POOLED.scorer)
-        assert (reading.train.x_err is not None) == kept
+def test_a_row_with_no_y_and_a_blank_bar_gets_the_sets_of_both_readings():
+    data, rng = sample(0, 30), np.random.default_rng(0)
+    for quiet in (True, False):  # each reading is once the wider
+        blank = np.arange(30) % 2 == 0
+        noise = 6 * (blank != quiet) * rng.normal(size=30)
+        train = blanked(data, y=np.flatnonzero(blank)).replace(y=data.y + noise)
+        new = cpme.Data([4.0, 6.0], x_err=0.1, y_err=np.nan)
+        each_way = new.replace(y=[2, 3]), new.replace(y_err=None)
+        both, gap, absent = (cpme.predict(POOLED, train, each, 0.8) for each in (new, *each_way))
+        assert ((gap.width < absent.width) == quiet).all()
+        np.testing.assert_allclose(both.lower, np.minimum(gap.lower, absent.lower))
+        np.testing.assert_allclose(both.upper, np.maximum(gap.upper, absent.upper))
+        assert both.codes.tolist() == [Note.GAP_LIKE_OTHERS] * 2
+        z = np.linspace(-9, 15, 9)
+        p_both, *p_each = (cpme.p_values(POOLED, train, each, z) for each in (new, *each_way))
+        np.testing.assert_array_equal(p_both, np.maximum(*p_each))
+
+
+def test_overlapping_pieces_are_joined_and_others_kept():
+    pieces = np.array([[5, 7], [-np.inf, 3], [2, 4], [4, 4.5], [2, 2], [3, 9]])
+    owner, ends = _union(np.array([1, 1, 1, 1, 0, 2]), pieces)
+    assert owner.tolist() == [0, 1, 1, 2]
+    assert ends.tolist() == [[2, 2], [-np.inf, 4.5], [5, 7], [3, 9]]
+
+
+@pytest.mark.parametrize("bar", ["x_err", "y_err"])
+def test_a_bar_unlike_any_in_training_is_told(bar):
+    train = sample(0, 30)
+    known = getattr(train, bar)[1]
+    sizes = [15 * known.max(), 2 * known.max(), known.min() / 2]
+    sets = cpme.predict(POOLED, train, sample(1, 3).replace(**{bar: sizes}), 0.8)
+    assert sets.codes.tolist() == [Note.BAR_LARGER, Note(0), Note(0)]
+    assert "guarantee does not reach" in sets.notes[0]
+    alike = train.replace(**{bar: 0.3})
+    new = sample(1, 3).replace(**{bar: [0.02, 0.2, 4.5]})
+    codes = cpme.predict(POOLED, alike, new, 0.8).codes
+    assert codes.tolist() == [Note.BAR_SMALLER, Note(0), Note.BAR_LARGER]
+    with pytest.warns(cpme.CpmeWarning, match="For 1 of 3 p-values, an error bar is far larger"):
+        cpme.p_values(POOLED, alike, new, [3.0])
+
+
+def test_correlations_among_x_errors_that_one_table_lacks_are_set_aside():
+    plain = two_covariates(0, 30)
+    tied = plain.replace(x_corr=[[1, 0.6], [0.6, 1]])
+    for train, new, kept in ((tied, tied, True), (tied, plain, False), (plain, tied, False)):
+        (reading,) = readings(train, new[:3])
+        assert (reading.train.x_corr is not None) == (reading.new.x_corr is not None) == kept
 
 
 def test_each_new_row_gets_the_bars_that_it_shares():

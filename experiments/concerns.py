@@ -1,0 +1,140 @@
+"""How often each warning about a training table is given: rightly, and on sound tables.
+
+    python -m experiments.concerns
+
+Each kind of table is drawn many times with 300 rows. A planted table counts if it gets its own
+warning, and a sound one if it gets any, or if any of 300 new rows is told that its bar is unlike
+the training rows'.
+"""
+
+import argparse
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from cpme import Data
+from cpme.data._concerns import concerns
+from cpme.data._support import unlike_bars
+
+Draw = Callable[[Generator, int], Data]
+
+
+def line(rng: Generator, n: int, bars: str = "uniform", tails: float = 1000) -> Data:
+    """A straight line with scatter, and bars on both axes that owe nothing to y."""
+    x = rng.uniform(0, 10, n)
+    size = rng.uniform(0.1, 1, (2, n)) if bars == "uniform" else rng.lognormal(-1, 0.5, (2, n))
+    y = 2 * x + rng.standard_t(tails, n) + rng.normal(0, size[1])
+    return Data(x + rng.normal(0, size[0] / 3), y, size[0] / 3, size[1])
+
+
+def objects(rng: Generator, n: int, rows: int | None, shared: float = 1.0) -> Data:
+    """Objects with so many `rows` each, or unequal numbers, that share the object's scatter."""
+    count = n // (rows or 10)
+    share = rng.dirichlet(np.ones(count))
+    own = np.arange(n) % count if rows else np.r_[:count, rng.choice(count, n - count, p=share)]
+    x, offset = rng.uniform(0, 10, count), rng.normal(0, shared, count)
+    return Data(x[own], (2 * x + offset)[own] + rng.normal(0, 0.5, n), y_err=0.5, object_id=own)
+
+
+def unnamed(rng: Generator, n: int, rows: int | None, shared: float = 1.0) -> Data:
+    """`objects` without their labels."""
+    return objects(rng, n, rows, shared).replace(object_id=None)
+
+
+def fluxes(rng: Generator, n: int, noise: str, bars_from: str) -> Data:
+    """Noise of 20%, or that of counts, with bars computed from the observed y or from the mean."""
+    x = rng.uniform(0, 10, n)
+    mean = 5 + 2 * x
+    y = mean * rng.normal(1, 0.2, n) if noise == "20%" else rng.poisson(mean).astype(float)
+    source = np.abs(y if bars_from == "y" else mean)
+    return Data(x, y, y_err=0.2 * source if noise == "20%" else np.sqrt(source))
+
+
+def curved(rng: Generator, n: int) -> Data:
+    """Two covariates that bend and interact, with bars of 20% of the mean."""
+    x = rng.uniform(0, 3, (n, 2))
+    mean = 5 + np.exp(x[:, 0]) + 3 * x[:, 0] * x[:, 1] + 2 * np.sin(3 * x[:, 1])
+    return Data(x, mean * rng.normal(1, 0.2, n), y_err=0.2 * mean)
+
+
+def rounded(rng: Generator, n: int) -> Data:
+    """Whole-number x and y to a tenth, with bars of 3% of each."""
+    truth = rng.lognormal(3, 0.35, n)
+    x, y = (np.round(truth * rng.normal(1, 0.03, n), digits) for digits in (0, 1))
+    return Data(x, y, 0.03 * x, 0.03 * y)
+
+
+def survey(rng: Generator, n: int, depth: float, spread: float, inverted: bool = False) -> Data:
+    """Upper limits at a `depth` that varies by `spread`, perhaps flagged the wrong way round."""
+    x = rng.uniform(0, 10, n)
+    y, cut = x + rng.normal(size=n), rng.normal(depth, spread, n)
+    return Data(x, np.maximum(y, cut), limit=(y < cut) != inverted)
+
+
+PLANTED: dict[str, tuple[str, Draw]] = {
+    "15 objects of 20 rows": ("repeats", partial(unnamed, rows=20)),
+    "30 objects of 10 rows": ("repeats", partial(unnamed, rows=10)),
+    "150 objects of 2 rows": ("repeats", partial(unnamed, rows=2)),
+    "30 objects, unequal": ("repeats", partial(unnamed, rows=None)),
+    "bars of 20% of y": ("bars", partial(fluxes, noise="20%", bars_from="y")),
+    "bars of the root of y": ("bars", partial(fluxes, noise="counts", bars_from="y")),
+    "inverted, one depth": ("inverted", partial(survey, depth=4, spread=0, inverted=True)),
+    "inverted, varied depths": ("inverted", partial(survey, depth=4, spread=1, inverted=True)),
+}
+SOUND: dict[str, Draw] = {
+    "a line": line,
+    "heavy tails, lognormal bars": partial(line, bars="lognormal", tails=3),
+    "15 values of x, independent rows": partial(unnamed, rows=20, shared=0),
+    "150 values of x, independent rows": partial(unnamed, rows=2, shared=0),
+    "named objects": partial(objects, rows=10),
+    "bars of 20% of the mean": partial(fluxes, noise="20%", bars_from="mean"),
+    "bars of the root of the mean": partial(fluxes, noise="counts", bars_from="mean"),
+    "two curved covariates": curved,
+    "rounded, bars of 3%": rounded,
+    "limits, one depth": partial(survey, depth=4, spread=0),
+    "limits, varied depths": partial(survey, depth=4, spread=1),
+    "limits, mostly shallow": partial(survey, depth=8, spread=3),
+}
+
+
+def unlike(train: Data, new: Data, factor: float = 1.0) -> bool:
+    """Whether any new bar is noted. With a `factor`, it is that far past the training extreme."""
+    found = False
+    for known, bars in ((train.x_err, new.x_err), (train.y_err, new.y_err)):
+        if known is not None and bars is not None:
+            extreme = known[1].max() if factor > 1 else known[1].min()
+            tried = bars[1] if factor == 1 else np.array([factor * extreme])
+            found |= bool(unlike_bars(known[1], tried).any())
+    return found
+
+
+def run(tables: int, seed: int, n: int = 300) -> pd.DataFrame:
+    """The share of the tables of each kind that are warned of."""
+    rng, rows = np.random.default_rng(seed), []
+    for name, (kind, draw) in PLANTED.items():
+        rows.append((name, True, np.mean([kind in concerns(draw(rng, n)) for _ in range(tables)])))
+    for name, factor in (("a bar 15 times larger", 15), ("a bar 15 times smaller", 1 / 15)):
+        drawn = (line(rng, n, ("uniform", "lognormal")[k % 2]) for k in range(tables))
+        rows.append(
+            (name, True, np.mean([unlike(t, t.replace(y_err=None), factor) for t in drawn]))
+        )
+    for name, draw in SOUND.items():
+        pairs = ((draw(rng, n), draw(rng, n)) for _ in range(tables))
+        rows.append((name, False, np.mean([bool(concerns(t)) or unlike(t, u) for t, u in pairs])))
+    return pd.DataFrame(rows, columns=["tables", "planted", "warned"])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--tables", type=int, default=1000, help="of each kind")
+    parser.add_argument("--rows", type=int, default=300)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    print(run(arguments.tables, arguments.seed, arguments.rows).to_string(index=False))
+
+
+if __name__ == "__main__":
+    main()
