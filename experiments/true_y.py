@@ -18,7 +18,6 @@ from scipy import stats
 import cpme
 from cpme.conformal.quality import interval_score
 from cpme.data import Floats
-from cpme.kernels.programs import repeated
 
 CONFIDENCE, TRAINING, NEW, DRAWS = 0.9, 300, 16, 250
 LAWS = {"Gaussian": stats.norm(), "t": stats.t(4, scale=0.5**0.5), "skewed": stats.expon(-1)}
@@ -71,8 +70,7 @@ def run(scenarios: list[Noise], replicates: int, seed: int) -> pd.DataFrame:
     rows = []
     for scenario in scenarios:
         rng = np.random.default_rng([seed, SCENARIOS.index(scenario)])
-        with repeated():
-            found = pd.DataFrame([replicate(scenario, rng) for _ in range(replicates)])
+        found = pd.DataFrame([replicate(scenario, rng) for _ in range(replicates)])
         mean = found.mean()
         rows.append(
             scenario._asdict()
@@ -87,6 +85,27 @@ def run(scenarios: list[Noise], replicates: int, seed: int) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def along_x(replicates: int, seed: int) -> pd.DataFrame:
+    """Coverage in each fifth of x, where the bars, the scatter or both grow tenfold along it."""
+    new_x, rows = np.linspace(0.25, 9.75, 20), []
+    for grows, ratio in product(("both", "bars", "scatter"), (1, 2)):
+        rng, covered = np.random.default_rng([seed, len(rows), 1]), []
+
+        def size(x: Floats, what: str, grows: str = grows) -> Floats:
+            return 0.2 + 0.18 * x if grows in (what, "both") else np.ones(len(x))
+
+        for _ in range(replicates):
+            x = rng.uniform(0, 10, TRAINING)
+            bars = ratio * size(x, "bars")
+            train = cpme.Data(x, x + rng.normal(0, np.hypot(size(x, "scatter"), bars)), y_err=bars)
+            sets = cpme.predict(cpme.Model(), train, cpme.Data(new_x), CONFIDENCE, target="true")
+            law = stats.norm(new_x, size(new_x, "scatter"))
+            covered.append(law.cdf(sets.upper) - law.cdf(sets.lower))
+        fifths = np.mean(covered, axis=0).reshape(5, -1).mean(axis=1)
+        rows.append({"grows": grows, "ratio": ratio} | dict(enumerate(fifths, 1)))
+    return pd.DataFrame(rows)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--replicates", type=int, default=40, help="training sets per scenario")
@@ -96,7 +115,8 @@ def main() -> None:
     print(table.round(3).to_string(index=False), end="\n\n")
     figures = table.drop(columns=["law", "bars", "its error"])
     print(figures.groupby("ratio").agg(["min", "max"]).round(2), end="\n\n")
-    print(figures.drop(columns="ratio").agg(["min", "mean", "max"]).round(3))
+    print(figures.drop(columns="ratio").agg(["min", "mean", "max"]).round(3), end="\n\n")
+    print(along_x(arguments.replicates, arguments.seed).round(3).to_string(index=False))
 
 
 if __name__ == "__main__":

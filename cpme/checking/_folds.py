@@ -16,10 +16,13 @@ from cpme.checking._lack_of_fit import lack_of_fit
 from cpme.checking._report import CheckReport
 from cpme.checking._subsets import subsets
 from cpme.checking._tabulate import calibration_table, coverage_table
+from cpme.conformal._api import concerns_for
 from cpme.conformal._duration import LONG_SECONDS
 from cpme.conformal.methods import chosen
 from cpme.data import Data
+from cpme.data._concerns import already_judged, warn_of
 from cpme.data._copies import copied_rows
+from cpme.data._objects import object_numbers, representatives
 from cpme.errors import CpmeWarning, InputError, checked_confidence, whole_number
 from cpme.fitting._fit import require_types
 from cpme.model import Model, bases_for, in_units
@@ -42,7 +45,8 @@ def check(
     """Predict each point from the other folds, and report how the sets fared.
 
     The points are shuffled `repeats` times and the results averaged. `variables`, one for each
-    covariate and then one for y, name the subsets. `options` are those of `cpme.predict`.
+    covariate and then one for y, name the subsets. `options` are those of `cpme.predict`. With
+    `object_id`, an object's rows share a fold, and count together as one point.
 
     >>> import cpme
     >>> rng = np.random.default_rng(0)
@@ -64,13 +68,18 @@ def check(
             progress(step + done / total, folds * repeats)
 
     rng = np.random.default_rng(settings.seed)
-    shuffles = [rng.permutation(len(data)) % folds for _ in range(repeats)]
+    objects, picked = object_numbers(data), representatives(data, settings.seed)
+    shuffles = [(rng.permutation(len(picked)) % folds)[objects] for _ in range(repeats)]
+    found = concerns_for(model, data)
+    found.pop("copies", None)  # the report counts those
+    warn_of(found, data, stacklevel=2)
     _require_regions(model, data, shuffles, variables)
     results, parts, clock = [], [], []
     for repeat, fold_of in enumerate(shuffles):
         for fold in range(folds):
             held, within = fold_of == fold, partial(advance, repeat * folds + fold)
-            results.append(hold_out(model, data, held, confidence, settings, within))
+            with already_judged():
+                results.append(hold_out(model, data, held, confidence, settings, within))
             place = pd.DataFrame({"point": np.flatnonzero(held), "repeat": repeat, "fold": fold})
             parts.append(place.join(results[-1].points))
             within(1, 1)
@@ -80,20 +89,24 @@ def check(
                 _warn_if_long((clock[1] - clock[0]) * (folds * repeats - 2), model, settings)
 
     points = pd.concat(parts, ignore_index=True)
+    if data.object_id is not None:
+        points["object"] = objects[points["point"]]
+        points["object_rows"] = np.bincount(objects)[points["object"]]
     hidden_p_values = np.concatenate([result.hidden_p_values for result in results])
     calibration = calibration_table(points, hidden_p_values)
     points = points.sort_values(["repeat", "point"], ignore_index=True)
-    mean, spread = (points.pop(name).to_numpy()[: len(data)] for name in ("mean", "spread"))
+    mean, spread = (points.pop(name).to_numpy()[picked] for name in ("mean", "spread"))
     return CheckReport(
-        confidence,
-        coverage_table(points, subsets(model, data, variables), confidence),
-        points,
-        calibration,
-        data,
-        variables,
-        lack_of_fit(results[0].model, data, mean, spread),
-        len(copied_rows(data)),
-        model,
+        confidence=confidence,
+        table=coverage_table(points, subsets(model, data, variables), confidence),
+        points=points,
+        calibration=calibration,
+        data=data,
+        variables=variables,
+        lack_of_fit=lack_of_fit(results[0].model, data[picked], mean, spread),
+        copies=len(copied_rows(data)),
+        model=model,
+        concerns=found,
     )
 
 
@@ -109,8 +122,9 @@ def _checked_request(
         )
     if np.ndim(confidence):
         raise InputError("check takes one confidence; its calibration table shows the others.")
-    if whole_number(spell("folds"), folds, least=2) > len(data):
-        raise InputError(f"{len(data)} points cannot fill {folds} folds. Ask for fewer folds.")
+    size, noun = len(set(object_numbers(data))), "points" if data.object_id is None else "objects"
+    if whole_number(spell("folds"), folds, least=2) > size:
+        raise InputError(f"{size} {noun} cannot fill {folds} folds. Ask for fewer folds.")
     whole_number(spell("repeats"), repeats, least=1)
     return checked_confidence(confidence)
 

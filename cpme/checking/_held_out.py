@@ -1,5 +1,6 @@
 """How the sets of one fold fared."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -11,6 +12,8 @@ from cpme.checking import _hidden as hidden
 from cpme.conformal import p_values, predict
 from cpme.conformal.quality import interval_score, width
 from cpme.data import Data, Floats
+from cpme.data._objects import representatives
+from cpme.errors import CpmeWarning
 from cpme.fitting._fit import fit
 from cpme.fitting._frame import Frame
 from cpme.model import Model
@@ -45,11 +48,12 @@ def hold_out(
     seen = limit == 0
 
     sets = predict(model, train, test, confidence, progress=progress, **keywords)
-    fitted = fit(sets.model, train, device=options.device)
+    picked = representatives(train, options.seed)
+    fitted = fit(sets.model, train[picked], device=options.device)
     mean, spread = fitted.mean(test), fitted.spread(test)
     labels = _labels(sets.model, train, data, options.by_region)
-    regions = labels[~held], labels[held]
-    plain = ignore_errors(sets.model, train, test, confidence, tails=tails, regions=regions)
+    regions = labels[~held][picked], labels[held]
+    plain = ignore_errors(sets.model, train[picked], test, confidence, tails=tails, regions=regions)
 
     def behind_limits(k: int) -> Floats:
         centre, scale = mean[~seen, None], spread[~seen, None]
@@ -76,11 +80,14 @@ def hold_out(
         return {prefix + name: column for name, column in columns.items()}
 
     keywords.pop("resolution", None)
-    p = p_values(model, train, test, y[:, None], **keywords)[:, 0]
     hidden_p = np.zeros((0, _P_VALUES_PER_LIMIT))
-    if not seen.all():
-        z = behind_limits(_P_VALUES_PER_LIMIT)
-        hidden_p = p_values(model, train, test[~seen], z, **keywords)
+    with warnings.catch_warnings():
+        # Some row must have the largest bar, and its set has the note.
+        warnings.filterwarnings("ignore", ".*an error bar is far larger", CpmeWarning)
+        p = p_values(model, train, test, y[:, None], **keywords)[:, 0]
+        if not seen.all():
+            z = behind_limits(_P_VALUES_PER_LIMIT)
+            hidden_p = p_values(model, train, test[~seen], z, **keywords)
     columns = {
         "y": y,
         **judge(sets, ""),

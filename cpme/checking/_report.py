@@ -11,8 +11,8 @@ import pandas as pd
 
 from cpme.checking._lack_of_fit import LackOfFit
 from cpme.checking._measures import chance_of_so_few
-from cpme.checking._tabulate import weights_of
-from cpme.checking._verdict import paragraphs
+from cpme.checking._tabulate import objects_of, weights_of
+from cpme.checking._verdict import objection, paragraphs
 from cpme.model import Model
 from cpme.variables import Variable
 
@@ -37,7 +37,8 @@ class CheckReport:
 
     With limits, coverages and scores are inferred from the fit's tail, and the columns
     `coverage_least` and `coverage_most` hold what the data alone show. `copies` counts the rows
-    that repeat another exactly.
+    that repeat another exactly, and `concerns` has a message for each other fault of the table:
+    "repeats" (unnamed objects), "bars" (that follow y) or "inverted" (limit flags).
     """
 
     confidence: float
@@ -49,6 +50,7 @@ class CheckReport:
     lack_of_fit: LackOfFit = field(default_factory=LackOfFit, repr=False)
     copies: int = field(default=0, repr=False)
     model: Model = field(default_factory=Model, repr=False)
+    concerns: dict[str, str] = field(default_factory=dict, repr=False)
 
     @property
     def coverage(self) -> float:
@@ -64,13 +66,15 @@ class CheckReport:
 
     @property
     def score_ratio_error(self) -> float:
-        """Standard error of `score_ratio` over the points."""
-        points = self.points.assign(weight=weights_of(self.points)).query("weight > 0")
-        columns = ["interval_score", "baseline_interval_score", "weight"]
-        ours, theirs, weight = points.groupby("point")[columns].mean().to_numpy().T
+        """Standard error of `score_ratio` over the points, or objects."""
+        points = self.points[weights_of(self.points) > 0]
+        scores = points[["interval_score", "baseline_interval_score"]].mul(
+            weights_of(points), axis=0
+        )
+        ours, theirs = scores.groupby(objects_of(points)).sum().to_numpy().T
         with np.errstate(divide="ignore", invalid="ignore"):
-            terms, n = weight * (ours - self.score_ratio * theirs), np.float64(len(ours))
-            return float(np.sqrt(terms @ terms * n / (n - 1)) / (weight @ theirs))
+            terms, n = ours - self.score_ratio * theirs, np.float64(len(ours))
+            return float(np.sqrt(terms @ terms * n / (n - 1)) / theirs.sum())
 
     @property
     def falls_short(self) -> np.ndarray:
@@ -88,8 +92,8 @@ class CheckReport:
     @property
     def passed(self) -> bool:
         """Whether every set is bounded, no coverage is lower than chance explains, the mean fits,
-        and no rows are copies."""
-        faults = self.falls_short.any(), self.unbounded, self.lack_of_fit.found, self.copies
+        and nothing about the table makes those figures meaningless."""
+        faults = self.falls_short.any(), self.unbounded, self.lack_of_fit.found, objection(self)
         return not any(faults)
 
     @property

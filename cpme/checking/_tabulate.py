@@ -13,8 +13,14 @@ _LEVELS = np.arange(1, 100) / 100
 
 
 def weights_of(points: pd.DataFrame) -> np.ndarray:
-    """The weight of each row of a report's `points`."""
-    return points["weight"].to_numpy() if "weight" in points else np.ones(len(points))
+    """The weight of each row of a report's `points`. An object's rows share one point's weight."""
+    weight = points["weight"].to_numpy() if "weight" in points else np.ones(len(points))
+    return weight / points["object_rows"].to_numpy() if "object" in points else weight
+
+
+def objects_of(points: pd.DataFrame) -> np.ndarray:
+    """The number of each row's object. Chance acts on objects, and not on rows."""
+    return points["object" if "object" in points else "point"].to_numpy()
 
 
 def mean_of(points: pd.DataFrame, column: str) -> float:
@@ -25,7 +31,7 @@ def mean_of(points: pd.DataFrame, column: str) -> float:
 
 def _size(points: pd.DataFrame) -> int:
     """Repeats reuse the same points, so they do not narrow a band."""
-    return effective_size(weights_of(points)[points["repeat"] == 0])
+    return effective_size(np.bincount(objects_of(points), weights_of(points)))
 
 
 def coverage_table(
@@ -38,7 +44,7 @@ def coverage_table(
         if not weights_of(chosen).any():
             continue
         row: dict[str, object] = {"kind": kind, "subset": name, "n": int(members.sum())}
-        if "weight" in points:
+        if "weight" in points or "object" in points:
             row["n_effective"] = _size(chosen)
         row["coverage"] = least = most = mean_of(chosen, "covered")
         if "limit" in points:

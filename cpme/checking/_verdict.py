@@ -18,12 +18,29 @@ if TYPE_CHECKING:
 _ABOUT_EQUAL = 0.03
 _SUBSETS_NAMED = 4
 _FEW_POINTS = 100
+_NO_WIDTH = 1e-5  # of the spread of y
 
 
 def paragraphs(report: CheckReport) -> list[str]:
     """Those that apply, the verdict itself first."""
-    parts = _on_trust, _on_copies, _on_limits, _on_weights, _on_fit, _on_width, _on_scope
-    return [text for part in parts if (text := part(report))]
+    parts = _on_copies, _on_objects, _on_limits, _on_weights, _on_fit, _on_width, _on_scope
+    texts = [_on_trust(report), *report.concerns.values(), *(part(report) for part in parts)]
+    return [text for text in texts if text]
+
+
+def objection(report: CheckReport) -> str:
+    """Why even a good coverage would mean nothing on this table, or ""."""
+    y = report.points["y"]
+    if "inverted" in report.concerns:
+        return "the limit flags seem to be the wrong way round"
+    if report.points["width"].abs().median() <= _NO_WIDTH * (y.std() or y.abs().max() or 1):
+        return (
+            "they have next to no width, as when y is computed from x, or most of its values are "
+            "one limit or placeholder"
+        )
+    if report.copies:
+        return "copies of rows flatter that figure"
+    return "rows that share an object flatter that figure" if "repeats" in report.concerns else ""
 
 
 def _on_trust(report: CheckReport) -> str:
@@ -34,8 +51,8 @@ def _on_trust(report: CheckReport) -> str:
     held = f"they held {share} of the held-out points, for {100 * report.confidence:g}% asked"
     if short[0]:
         return f"Do not trust these sets: {held}, which is fewer than chance explains."
-    if report.copies:
-        return f"Do not trust these sets: {held}, but copies of rows flatter that figure."
+    if reason := objection(report):
+        return f"Do not trust these sets: {held}, but {reason}."
     if report.unbounded:
         notes = report.points.loc[np.isinf(report.points["width"]), "note"]
         return (
@@ -51,7 +68,8 @@ def _on_trust(report: CheckReport) -> str:
     if (report.table["status"] == "low").any():
         text += f" (among {len(short) - 1} subsets, a mark of 'low' can be chance)"
     if (n := whole.get("n_effective", whole["n"])) < _FEW_POINTS:
-        text += f". With {n} points, though, only a large shortfall would show"
+        noun = "points" if report.data.object_id is None else "objects"
+        text += f". With {n} {noun}, though, only a large shortfall would show"
     return f"{text}."
 
 
@@ -86,7 +104,17 @@ def _on_copies(report: CheckReport) -> str:
     return (
         f"{report.copies:,} of the {len(report.data):,} rows are exact copies of others. A row "
         "whose copy is in the training folds is easier to predict than a new object, so new "
-        "objects will be covered less often. Keep one row for each object."
+        "objects will be covered less often. Keep one row for each object, or name the objects "
+        f"with {either('object_id=', '--object COL')}."
+    )
+
+
+def _on_objects(report: CheckReport) -> str:
+    if "object" not in report.points:
+        return ""
+    return (
+        f"The {len(report.data):,} rows measure {report.points['object'].nunique():,} objects. "
+        "Each object was held out whole and counts once, so the figures are for a new object."
     )
 
 
@@ -107,7 +135,7 @@ def _on_limits(report: CheckReport) -> str:
 
 def _on_weights(report: CheckReport) -> str:
     whole = report.table.iloc[0]
-    if "n_effective" not in whole:
+    if "weight" not in report.points:
         return ""
     return (
         "Every figure is weighted, so that it stands for the targets if the weights are right. "

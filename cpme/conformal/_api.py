@@ -1,6 +1,7 @@
 """The entry points: p-values and prediction sets."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from cpme.conformal.methods import chosen
 from cpme.conformal.methods._base import p_from, unsettled
 from cpme.data import Data, Floats, refuse_rows
 from cpme.data._arrays import in_unit
-from cpme.data._concerns import warn_of
+from cpme.data._concerns import concerns, warn_of
 from cpme.errors import CpmeWarning, InputError
 from cpme.fitting._fit import require_types
 from cpme.model import Model, bases_for
@@ -71,7 +72,7 @@ def predict(
     """
     asked = Options.of(options)
     require_types(model, train=train, new=new)
-    warn_of_concerns(model, train)
+    warn_of(concerns_for(model, train), train, stacklevel=2)
     if asked.target == "true":
         from cpme.conformal._truth import true_sets  # which imports SciPy, slowly
 
@@ -110,14 +111,15 @@ def p_values(
     candidates = _candidates(z, train, len(new))
     p, n_z = np.full(candidates.shape, np.nan), candidates.shape[-1]
     codes = np.zeros(p.shape, np.int64)
-    warn_of_concerns(model, train)
+    warn_of(concerns_for(model, train), train, stacklevel=2)
     problems = plan(model, train, new, asked, leave_out)
     for problem, report in shares_of(problems if p.size else [], progress):
         # Long before this distance, rounding has made one candidate look like the next.
         reach = _FARTHEST[problem.executor.dtype.itemsize] * max(1.0, np.abs(problem.train.y).max())
         scaled = np.clip(problem.frame.scaled(candidates[problem.rows]), -reach, reach)
         warn_if_long(problem, scaled.size)
-        tally = chosen(model, asked.method)(problem, Levels()).tally_grid(scaled, report)
+        method = chosen(model, asked.method)(replace(problem, candidates=n_z), Levels())
+        tally = method.tally_grid(scaled, report)
         found = p_from(tally, np.repeat(problem.own_weight, n_z), problem.tails)
         p[problem.rows] = np.fmax(p[problem.rows], found.reshape(scaled.shape))
         troubles = (tally.failed + tally.own_failed > 0) * Note.FAILED_FITS.value
@@ -131,12 +133,10 @@ def p_values(
     return np.nan_to_num(p, nan=1.0)  # where the model is undetermined, any y conforms
 
 
-def warn_of_concerns(model: Model, train: Data) -> dict[str, str]:
-    """Warn the caller's caller of what seems wrong with the training table, and return that."""
-    train.measured_y()
+def concerns_for(model: Model, train: Data) -> dict[str, str]:
+    """What seems wrong with the training table, given which covariates are categories."""
     bases = enumerate(bases_for(model, train.covariates.shape[1]))
-    categorical = [j for j, basis in bases if isinstance(plain(basis), Categorical)]
-    return warn_of(train, categorical, stacklevel=3)
+    return concerns(train, [j for j, basis in bases if isinstance(plain(basis), Categorical)])
 
 
 def _candidates(z: ArrayLike, train: Data, n_new: int) -> Floats:

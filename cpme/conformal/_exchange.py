@@ -97,11 +97,13 @@ def readings(train: Data, new: Data, seed: int = 0, worst_case: bool = False) ->
     a say. With `worst_case`, a limit must bound the score of the value that it hides, which is
     known only if its bars are.
     """
+    absent_x_bars = list(new._absent_x_bars)
     if (train.x_corr is None) != (new.x_corr is None) and new.x_err and train.x_err:
         train, new = (data.replace(x_corr=None, corr=None) for data in (train, new))
     d, counted = train.covariates.shape[1], one_row_each(train, seed)
     (has, lacks), (new_has, new_lacks) = _has_and_lacks(counted, True), _has_and_lacks(new, False)
     for_all = np.repeat([bar is None for bar in (new.x_err, new.y_err, new.corr)], (d, 1, d))
+    for_all[absent_x_bars] = True
     if worst_case:
         for_all |= (_has_and_lacks(counted, False)[1] & ~lacks).any(axis=0)
 

@@ -5,9 +5,10 @@ two estimates of it, by the share s of a typical observation's variance that is 
 
     end = estimate + s * sqrt(s) * conformal + (1 - s) * gaussian
 
-`conformal` is the reach of the conformal set for a typical observation, which knows the shape of
-the scatter when the bars are small. `gaussian` takes the bars at their word, and integrates over
-the intrinsic scatter that they leave. With bars of 0, the result is the conformal set.
+`conformal` is the reach of the conformal set for an observation that is typical at that x, which
+knows the shape of the scatter when the bars are small. `gaussian` takes the bars at their word,
+and integrates over the intrinsic scatter that they leave: over its size, and over how much of the
+observations' trend in variance it shares. With bars of 0, the result is the conformal set.
 """
 
 from dataclasses import replace
@@ -24,17 +25,22 @@ from cpme.conformal import _exchange as exchange
 from cpme.conformal._levels import Levels
 from cpme.conformal._notes import Note
 from cpme.conformal._observed import observed_sets
-from cpme.conformal._planning import LeaveOut
+from cpme.conformal._planning import LeaveOut, hidden_objects
 from cpme.conformal._sets import PredictionSets
 from cpme.conformal.problem import ranking_groups, subdivided
 from cpme.data import Data, Floats
+from cpme.data._objects import one_row_each
+from cpme.data._trend import ranks, smooth_features
 from cpme.errors import InputError
 from cpme.fitting._fit import Fit, fit, require_fit_for
 from cpme.model import Model
 from cpme.options import Options
+from cpme.variables import bar_sizes
 
 _FEWEST_BARS = 5  # a group with fewer rows that have a y bar takes its scatter from all the rows
-_GRID = 48  # values of the scatter that are integrated over
+_BARS_PER_FEATURE = 60  # of the trend of the usual bar
+_GRID = 24  # values of the scatter that are integrated over,
+_POWERS = np.linspace(-1, 1.5, 11)  # and of the power, whose prior is standard normal
 _NEGLIGIBLE = 16.0  # a fall in the log likelihood
 _UNDETERMINED = 3.0  # the ratio of the scatter's 95th percentile to its 5th
 _NEWTON_STEPS = 6
@@ -62,35 +68,34 @@ def true_sets(
 ) -> PredictionSets:
     """`cpme.predict` for `target="true"`. The new points' own y bars play no part."""
     require_fit_for(model, train, new=new)
-    stand_in = _typically_observed(model, train, new)
+    single = one_row_each(train, options.seed)
+    _require_y_bars(model, single)
+    stand_in = _typically_observed(new.replace(y=None, y_err=None, corr=None).like(train), single)
     sets = observed_sets(model, train, stand_in, confidence, options, leave_out, progress)
     rates = np.array(Levels.of(confidence, options.tails).rates, float)
     if options.tails == "symmetric":
         rates /= 2
     m, k = len(new), len(rates)
-    hidden = [
-        np.unique(rows).astype(int) for rows in ([[]] * m if leave_out is None else leave_out)
-    ]
+    hidden = hidden_objects(leave_out, train, m)
+    hidden = np.full((m, 0), -1) if hidden is None else hidden
 
     centre, share, gaussian = sets.estimate.copy(), np.zeros(m), np.zeros((m, k))
     undetermined = np.zeros(m, bool)
-    for reading in exchange.readings(train, stand_in, options.seed) if m else []:
-        rows, (known, asked) = reading.rows, _with_y_bars(reading, train, stand_in)
-        fitted = fit(sets.model, known, device=options.device)
-        trust, gone = _trust(fitted, known), [hidden[i] for i in rows]
-        scatter, chance = _posterior(fitted, trust, known, asked, options, gone)
-        undetermined[rows] = _is_undetermined(scatter, chance)
+    for reading in exchange.readings(single, stand_in) if m else []:
+        rows, (known, asked) = reading.rows, _with_y_bars(reading, single, stand_in)
+        fitted = fit(model, known, device=options.device)
+        factor, chance = _posterior(fitted, known, asked, options, hidden[rows])
+        undetermined[rows] = _is_undetermined(factor, chance)
         # The likelihood is Gaussian and so misses a heavy tail: lean towards the larger scatters.
-        chance = chance * scatter**_CAUTION
+        chance = chance * factor ** (_CAUTION / 2)
         chance /= chance.sum(axis=1, keepdims=True)
-        noise_free = asked.replace(y_err=None, corr=None)
-        true = _parts(fitted, noise_free, trust)
-        of_y_bar = (_variance(fitted, asked) - _variance(fitted, noise_free)) / trust
-        variance = scatter**2 * true.shape[:, None] + (true.of_bars + true.of_mean)[:, None]
+        true = _parts(fitted, asked.replace(y_err=None, corr=None))
+        of_y_bar = _parts(fitted, asked).of_bars - true.of_bars
+        variance = factor * true.shape[:, None] + (true.of_bars + true.of_mean)[:, None]
         expected = (chance * variance).sum(axis=1)
         share[rows] = expected / (expected + np.maximum(of_y_bar, 0))
         gaussian[rows] = np.transpose([_mixture_bound(variance, chance, rate) for rate in rates])
-        sees_all = np.array([not len(some) for some in gone])
+        sees_all = (hidden[rows] < 0).all(axis=1)
         centre[rows[sees_all]] = fitted.mean(asked.headed_x)[sees_all]
 
     ends = []
@@ -113,8 +118,7 @@ def _has_y_bar(train: Data) -> NDArray[np.bool_]:
     return np.zeros(len(train), bool) if train.y_err is None else ~np.isnan(train.y_err[1])
 
 
-def _typically_observed(model: Model, train: Data, new: Data) -> Data:
-    """The new points, each with the median y bar and correlation of the training points."""
+def _require_y_bars(model: Model, train: Data) -> None:
     if not model.scorer.overrides("intrinsic_variance"):
         raise InputError(
             f"{spell(target='true')} needs a model of the intrinsic scatter, and the "
@@ -127,15 +131,22 @@ def _typically_observed(model: Model, train: Data, new: Data) -> Data:
             f"{_FEWEST_BARS} training points need one, and {has.sum()} have. Give "
             f"{spell('y_err')}; if y is exact, the observed y is the true one."
         )
-    new = new.replace(y=None, y_err=None, corr=None).like(train)
-    bar = np.median(np.hypot(*train.y_err)[has]) / np.sqrt(2)
+
+
+def _typically_observed(new: Data, train: Data) -> Data:
+    """The new points, with the training points' usual y bar at each x and median correlation."""
+    has = _has_y_bar(train)
+    x, bars = train.covariates[has], bar_sizes(train.y_err, train.measured_y())[has]
+    most = len(bars) // _BARS_PER_FEATURE
+    weights = np.linalg.lstsq(smooth_features(x, most), ranks(bars), rcond=1e-9)[0]
+    usual = np.quantile(bars, (smooth_features(x, most, at=new.covariates) @ weights).clip(0, 1))
     corr = None
-    if train.corr is not None and new.x_err is not None:
+    if train.corr is not None and new.x_err is not None and new.x_corr is None:
         columns = np.ma.masked_invalid(train.corr.reshape(len(train), -1))
         corr = np.ma.median(columns, axis=0).filled(0)
         corr = np.broadcast_to(corr / max(1, np.linalg.norm(corr)), new.covariates.shape)
         corr = corr.reshape(new.x.shape)
-    return new.replace(y_err=bar, corr=corr)
+    return new.replace(y_err=usual, corr=corr)
 
 
 def _with_y_bars(reading: exchange.Reading, train: Data, stand_in: Data) -> tuple[Data, Data]:
@@ -145,28 +156,26 @@ def _with_y_bars(reading: exchange.Reading, train: Data, stand_in: Data) -> tupl
     return reading.train.replace(y_err=train.y_err), reading.new.replace(y_err=bars)
 
 
-def _parts(fitted: Fit, points: Data, trust: float) -> VarianceParts:
-    """Take the fit's variance apart, undoing the factor `trust` by which it scales every bar."""
-    intrinsic, without_bars = (
-        fitted.scatter(points.headed_x) ** 2,
-        _variance(fitted, _exact(points)),
+def _parts(fitted: Fit, points: Data) -> VarianceParts:
+    """Take the fit's variance apart, undoing the factor by which it scales every bar."""
+    intrinsic = fitted.scatter(points.headed_x) ** 2
+    without_bars = fitted.spread(points.replace(y=None, x_err=None, y_err=None, corr=None)) ** 2
+    return VarianceParts(
+        shape=intrinsic,
+        of_bars=np.maximum(fitted.spread(points) ** 2 - without_bars, 0) / _trust(fitted),
+        of_mean=np.maximum(without_bars - intrinsic, 0),
     )
-    of_bars = np.maximum(_variance(fitted, points) - without_bars, 0) / trust
-    return VarianceParts(intrinsic, of_bars, np.maximum(without_bars - intrinsic, 0))
 
 
-def _variance(fitted: Fit, points: Data) -> Floats:
-    return fitted.spread(points) ** 2
+def _trust(fitted: Fit) -> float:
+    """The fit's factor on the quoted variances. A score that has none takes them as they are."""
+    return float(getattr(fitted._solution.scatter, "trust", 1.0))
 
 
-def _exact(points: Data) -> Data:
-    return points.replace(y=None, x_err=None, y_err=None, corr=None)
-
-
-def _trust(fitted: Fit, train: Data) -> float:
-    """The fit's factor on the quoted variances, from the spread of a point whose bar is huge."""
-    huge = 1e6 * (np.ptp(train.y) or 1)  # type: ignore[arg-type]
-    return _variance(fitted, _exact(train[0]).replace(y_err=huge)).item() / huge**2
+def _log_variance(fitted: Fit, points: Data, train: Data) -> Floats:
+    """How the variance of a typical observation varies with x, leaving out the x errors."""
+    parts = _parts(fitted, _typically_observed(points.replace(x_err=None, corr=None), train))
+    return np.log(parts.shape + _trust(fitted) * parts.of_bars)
 
 
 def _peers(fitted: Fit, train: Data, new: Data, options: Options) -> list[tuple[Index, Index]]:
@@ -180,13 +189,16 @@ def _peers(fitted: Fit, train: Data, new: Data, options: Options) -> list[tuple[
 
 
 def _posterior(
-    fitted: Fit, trust: float, train: Data, new: Data, options: Options, hidden: list[Index]
+    fitted: Fit, train: Data, new: Data, options: Options, hidden: Index
 ) -> tuple[Floats, Floats]:
-    """(new points, grid): factors on the fit's scatter, and their chances under a flat prior."""
-    assert train.y is not None
-    parts, residual = _parts(fitted, train, trust), train.y - fitted.mean(train.headed_x)
+    """(new points, grid): factors on the fit's intrinsic variance, and their chances.
+
+    The factor is scatter^2 * exp(power * trend). The fit cannot tell whether a variance that grows
+    with x is of the bars or intrinsic, since it may scale the bars; the power lets them decide.
+    """
+    parts, residual = _parts(fitted, train), train.measured_y() - fitted.mean(train.headed_x)
     # A residual is smaller than its row's error by the row's leverage h.
-    leverage = parts.of_mean / (parts.shape + trust * parts.of_bars)
+    leverage = parts.of_mean / (parts.shape + _trust(fitted) * parts.of_bars)
     residual = residual / np.sqrt(1 - np.minimum(leverage, 0.9))
     limit = np.zeros(len(train)) if train.limit is None else train.limit
     # Detections without a bar are left out, so limits without one must be thinned as much.
@@ -194,16 +206,19 @@ def _posterior(
     informs = np.where(has, 1.0, (limit != 0) * has[limit == 0].mean())
     weight = np.ones(len(train)) if train.weight is None else train.weight
     largest = 10 * ((np.abs(residual) + parts.of_bars**0.5) / parts.shape**0.5).max() or 1.0
+    trend, new_trend = (_log_variance(fitted, points, train) for points in (train, new))
+    trend, new_trend = trend - trend.mean(), new_trend - trend.mean()
 
-    def log_likelihood(scatter: Floats, rows: Index) -> Floats:
-        sd = np.sqrt(scatter**2 * parts.shape[rows, None] + parts.of_bars[rows, None])
+    def log_likelihood(scatter: Floats, power: float, rows: Index) -> Floats:
+        shape = parts.shape[rows] * np.exp(power * trend[rows])
+        sd = np.sqrt(scatter**2 * shape[:, None] + parts.of_bars[rows, None])
         u, sign = residual[rows, None] / sd, limit[rows, None]
         terms = -(u**2) / 2 - np.log(sd)
         (censored,) = np.nonzero(limit[rows])
         terms[censored] = log_ndtr(sign[censored] * u[censored])
         return terms
 
-    scatter, chance = np.zeros((2, len(new), _GRID))
+    factor, totals = np.zeros((2, len(new), len(_POWERS), _GRID))
     for points, rows in _peers(fitted, train, new, options):
         if np.count_nonzero((informs * weight)[rows]) < _FEWEST_BARS:
             rows = np.arange(len(train))
@@ -211,25 +226,29 @@ def _posterior(
         counts = np.zeros(len(train))
         counts[rows] = (informs * weight)[rows]
         counts *= counts.sum() / (counts @ weight or 1)
-        grid = largest * np.logspace(-9, 0, 2 * _GRID)
-        for _ in range(2):  # each round closes in on the values that are not negligible
-            total = counts[rows] @ log_likelihood(grid, rows)
-            first, last = np.flatnonzero(total >= total.max() - _NEGLIGIBLE)[[0, -1]]
-            low = grid[first - 1] if first else 0.0
-            edges = np.linspace(low, grid[min(last + 1, len(grid) - 1)], _GRID + 1)
-            grid = (edges[1:] + edges[:-1]) / 2
-        totals = np.tile(counts[rows] @ log_likelihood(grid, rows), (len(points), 1))
-        for total, point in zip(totals, points, strict=True):
-            if len(gone := hidden[point]):
-                total -= counts[gone] @ log_likelihood(grid, gone)
-        scatter[points], chance[points] = grid, softmax(totals, axis=1)
-    return scatter, chance
+        for j, power in enumerate(_POWERS):
+            grid = largest * np.logspace(-9, 0, 4 * _GRID)
+            for _ in range(2):  # each round closes in on the values that are not negligible
+                total = counts[rows] @ log_likelihood(grid, power, rows)
+                first, last = np.flatnonzero(total >= total.max() - _NEGLIGIBLE)[[0, -1]]
+                low = grid[first - 1] if first else 0.0
+                edges = np.linspace(low, grid[min(last + 1, len(grid) - 1)], _GRID + 1)
+                grid = (edges[1:] + edges[:-1]) / 2
+            prior = np.log(edges[1] - edges[0]) - power**2 / 2  # flat in the scatter
+            totals[points, j] = prior + counts[rows] @ log_likelihood(grid, power, rows)
+            for gone in hidden[points].T:
+                totals[points, j] -= (counts[gone] * (gone >= 0))[:, None] * log_likelihood(
+                    grid, power, gone
+                )
+            factor[points, j] = grid**2 * np.exp(power * new_trend[points, None])
+    return factor.reshape(len(new), -1), softmax(totals.reshape(len(new), -1), axis=1)
 
 
-def _is_undetermined(scatter: Floats, chance: Floats) -> NDArray[np.bool_]:
-    below, point = np.cumsum(chance, axis=1), np.arange(len(chance))
-    low, high = (scatter[point, (below < level).sum(axis=1)] for level in (0.05, 0.95))
-    return high > _UNDETERMINED * low
+def _is_undetermined(factor: Floats, chance: Floats) -> NDArray[np.bool_]:
+    order, point = np.argsort(factor, axis=1), np.arange(len(chance))
+    below = np.cumsum(np.take_along_axis(chance, order, axis=1), axis=1)
+    low, high = (factor[point, order[point, (below < p).sum(axis=1)]] for p in (0.05, 0.95))
+    return high > _UNDETERMINED**2 * low
 
 
 def _mixture_bound(variance: Floats, chance: Floats, rate: float) -> Floats:

@@ -34,6 +34,9 @@ def concerns(data: Data, categorical: Sequence[int] = ()) -> dict[str, str]:
 
     `categorical` lists the columns of x that are categories although they came as numbers.
     """
+    if _QUIET.get():
+        return {}
+    data.measured_y()
     found, single = {}, one_row_each(data, seed=0)
     if _is_inverted(single):
         return {
@@ -66,15 +69,11 @@ def concerns(data: Data, categorical: Sequence[int] = ()) -> dict[str, str]:
     return found
 
 
-def warn_of(data: Data, categorical: Sequence[int] = (), stacklevel: int = 2) -> dict[str, str]:
-    """Warn of the `concerns` that the table's reader has not yet reported, and return them all."""
-    if _QUIET.get():
-        return {}
-    found = concerns(data, categorical)
+def warn_of(found: dict[str, str], data: Data, stacklevel: int) -> None:
+    """Warn of those of a table's `concerns` that its reader has not yet reported."""
     for kind, message in found.items():
         if kind not in data._reported:
             warnings.warn(message, CpmeWarning, stacklevel=stacklevel + 1)
-    return found
 
 
 @contextmanager

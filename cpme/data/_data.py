@@ -60,7 +60,9 @@ class Data:
     weight: Floats | None = None
     object_id: NDArray[np.object_] | None = None
     x_corr: Floats | None = None  # (n, d, d), with no NaN: 0 beside a bar that is 0 or missing
-    _reported: tuple[str, ...] = ()  # the kinds of concern that a table's reader has warned of
+    # What the reader of a table knows of it:
+    _reported: tuple[str, ...] = ()  # the kinds of concern that it has warned of
+    _absent_x_bars: tuple[int, ...] = ()  # the covariates that have no column of errors at all
 
     def __init__(
         self,
@@ -118,7 +120,7 @@ class Data:
             raise InputError(f"Rows are chosen by a 1-D index, not one of shape {index.shape}.")
         taken = {name: _taken(value, index) for name, value in self.fields.items()}
         part = object.__new__(Data)  # rows that have passed need no second check
-        part._keep(taken | {"headings": self._headings()})
+        part._keep(taken | {"headings": self._headings(), "_absent_x_bars": self._absent_x_bars})
         return part
 
     def replace(self, **fields: Any) -> "Data":
@@ -136,7 +138,10 @@ class Data:
         for name in set(fields) & set(self._headings()):
             if fields[name] is not None:
                 fields[name] = _inheriting(fields[name], name, self._headings()[name])
-        return Data(**(arguments | fields))
+        changed = Data(**(arguments | fields))
+        if "x_err" not in fields:
+            changed._keep({"_absent_x_bars": self._absent_x_bars})
+        return changed
 
     def _headings(self) -> dict[str, tuple[Heading, ...]]:
         """Those of the columns of x, and of the other fields that can have a unit."""
@@ -154,7 +159,9 @@ class Data:
         return arguments
 
     def _with(self, fields: Known, headings: Known | None = None) -> "Data":
-        return Data(**self._arguments(fields, headings))
+        changed = Data(**self._arguments(fields, headings))
+        changed._keep({"_absent_x_bars": self._absent_x_bars})
+        return changed
 
     def measured_y(self) -> Floats:
         """The y of training points, which is refused unless every row has one."""

@@ -1,0 +1,68 @@
+"""A row's set depends on the training table and on that row alone."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import cpme
+from cpme import Note
+
+MODEL = cpme.Model([cpme.Spline(), cpme.Categorical(), cpme.WithGaps(cpme.Spline())], ridge=0.1)
+SHORT_CUT = 1e-3  # in standard deviations, of which a set's half width is more than one
+OF_THE_SEARCH = Note.FAILED_FITS | Note.UNCONVERGED  # which depend on the candidates tried
+
+
+def table(rng, n, blank):
+    """Rows with every kind of field, and a share of `blank` bars that are the noisier."""
+    x = np.c_[rng.uniform(0, 10, n), rng.integers(0, 3, n), rng.normal(size=n)]
+    no_x_bar, no_y_bar = rng.random((2, n)) < np.array(blank)[:, None]
+    y = x @ [2, 3, 0.7] + rng.normal(0, np.where(no_y_bar, 2.5, 0.5))
+    x[rng.random(n) < 0.2, 2] = np.nan
+    return cpme.Data(
+        x,
+        y,
+        np.c_[np.where(no_x_bar, np.nan, rng.uniform(0.05, 0.2, n)), np.zeros((n, 2))],
+        np.where(no_y_bar, np.nan, rng.uniform(0.3, 0.6, n)),
+        group=rng.integers(0, 2, n),
+        limit=rng.random(n) < 0.1,
+        weight=np.exp(0.1 * x[:, 0]),
+    )
+
+
+def tables(seed):
+    rng = np.random.default_rng(seed)
+    train = table(rng, 70, rng.choice([0, 0.02, 0.1, 0.5], 2) if seed else [0.1, 0.5])
+    new = table(rng, 18, [0.5, 0.6]).replace(limit=None)
+    x = new.x.copy()
+    x[0, 1] = 7  # a category that no training row has
+    return train, new.replace(x=x, y=np.where(rng.random(18) < 0.6, np.nan, new.y)), rng
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.exhaustive)
+
+
+@pytest.mark.parametrize(
+    ("seed", "options"),
+    [
+        (0, {}),
+        slow(1, {"by_region": True}),
+        slow(2, {"method": "split", "by_region": "both"}),
+        slow(3, {"limits": "worst-case", "tails": "upper"}),
+        slow(4, {"method": "jackknife+"}),
+        slow(5, {"target": "true"}),
+    ],
+)
+def test_a_row_gets_the_same_set_alone_and_in_any_company(seed, options):
+    train, new, rng = tables(seed)
+    alone = [cpme.predict(MODEL, train, new[i], 0.7, **options) for i in range(len(new))]
+    blank = np.isnan(new.x_err[0][:, 0]), np.isnan(new.y_err[0]) & np.isnan(new.y)
+    companies = [*map(np.flatnonzero, blank), rng.permutation(18), rng.choice(18, 3)]
+    for rows in companies:
+        sets = cpme.predict(MODEL, train, new[rows], 0.7, **options)
+        for place, own in enumerate(alone[row] for row in rows):
+            ends = np.r_[own.lower, own.upper]
+            reach = np.abs(ends - own.estimate)[np.isfinite(ends)].max(initial=0)
+            assert_allclose([sets.lower[place], sets.upper[place]], ends, atol=SHORT_CUT * reach)
+            assert sets.codes[place] | OF_THE_SEARCH == own.codes[0] | OF_THE_SEARCH
+    assert sum(np.isfinite(own.upper[0]) for own in alone) >= 9

@@ -1,0 +1,47 @@
+"""A score that is negative inside a band, as in conformalised quantile regression."""
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import cpme
+from cpme.testing import check_validity
+from tests.samples import sample
+
+
+class Beyond(cpme.Score):
+    """The distance beyond a band that is far too wide."""
+
+    one_sided = True
+
+    def fit(self, design, rows, settings):
+        return cpme.Solution(rows.least_squares())
+
+    def score(self, design, solution, rows):
+        return jnp.abs(rows.residuals(solution.beta)) - 30, design.region(rows.points.x)
+
+
+class Residual(cpme.Score):
+    fit = Beyond.fit
+
+
+TRAIN, NEW = sample(0, 24), sample(1, 2)
+
+
+@pytest.mark.parametrize(
+    "method",
+    ["split", *(pytest.param(m, marks=pytest.mark.exhaustive) for m in ("refit", "jackknife+"))],
+)
+def test_it_gives_the_sets_of_the_absolute_residual_with_no_hole(method):
+    found, expected = (
+        cpme.predict(cpme.Model(score=score), TRAIN, NEW, 0.8, method=method)
+        for score in (Beyond(), Residual())
+    )
+    assert_allclose(np.array(found.pieces), np.array(expected.pieces), atol=1e-4)
+    check_validity(cpme.Model(score=Beyond()), TRAIN, method="split")
+
+
+def test_it_has_no_tails_to_choose():
+    with pytest.raises(cpme.InputError, match="Beyond score is one-sided"):
+        cpme.predict(cpme.Model(score=Beyond()), TRAIN, NEW, tails="equal")
