@@ -67,6 +67,21 @@ def test_a_distribution_leaves_rows_out():
     assert_allclose(found.quantile([0.06, 0.94])[0] - mean(5.5), [-0.7, 0.7], atol=0.06)
 
 
+def test_a_set_keeps_its_pieces_far_from_the_line():
+    """Three rows lie beyond the last knot. Once an absurd y has tilted that stretch, one of them
+    is stranger than the new point, which at this confidence is enough."""
+    row, x = np.arange(80), np.r_[np.linspace(0, 7, 77), 10, 9, 8]
+    train = cpme.Data(
+        x, 3 + 0.1 * x + 0.1 * np.sin(row**2), 0.5 * np.exp(2 * np.sin(3 * row) - 2), 0.3
+    )
+    new = cpme.Data(np.linspace(7.75, 8.25, 16), x_err=0.002, y_err=0.3)
+    model, z = cpme.Model(cpme.Spline([3, 7])), [-1e6, -20, 3.8, 20, 1e6]
+    accepted = cpme.p_values(model, train, new, z, direct=True) > 0.02
+    assert (accepted == [True, False, True, False, True]).all()
+    sets = cpme.predict(model, train, new, 0.98)
+    assert (sets.contains(np.tile(z, (16, 1))) == accepted).all()
+
+
 def test_a_natural_logarithm_as_a_unit():
     assert_allclose(convert([2.0], "ln(km)", "m"), 7389.056099)
     assert_allclose(convert([7389.056099], "m", "ln(km)"), 2)
