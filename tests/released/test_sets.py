@@ -11,15 +11,17 @@ TABLE, THEN = (dict(np.load(RELEASES["v0_2_0"] / name)) for name in ("table.npz"
 # In standard deviations of the new point's residual. The first is what the short cuts promise.
 TOLERANCE = {"float64": 0.001, "float32": 0.01}
 
-# Ways to compute a set, as options of `predict`. Each must give the same sets.
-WAYS = [pytest.param({}, id="default")]
+COMPILED_ONLY = ("refit", "paper")
+CASES = [
+    *((name, "numpy") for name in REQUESTS if name not in COMPILED_ONLY),
+    *(pytest.param(name, "jax", marks=pytest.mark.exhaustive) for name in REQUESTS),
+]
 
 
-@pytest.mark.parametrize("way", WAYS)
-@pytest.mark.parametrize("name", REQUESTS)
-def test_the_sets_are_those_of_the_release(name, way):
+@pytest.mark.parametrize(("name", "backend"), CASES)
+def test_the_sets_are_those_of_the_release(name, backend):
     request = REQUESTS[name]
-    sets = request.sets(TABLE, **way)
+    sets = request.sets(TABLE, backend=backend)
     ends, owners = pieces(sets)
     np.testing.assert_array_equal(owners, THEN[f"{name}.owners"], "the number of pieces")
 
