@@ -1,6 +1,7 @@
 """Parquet files, read with pyarrow."""
 
 import io
+import json
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -82,9 +83,13 @@ def _length_of_text(array: Any) -> int:
 
 
 def arrow_fields(table: Any) -> Iterator[Field]:
-    """The columns of an Arrow table, with the units of its fields or of the VOTable in it."""
-    units = {}
-    if votable := (table.schema.metadata or {}).get(b"IVOA.VOTable-Parquet.content"):
+    """The columns of an Arrow table, with the units that pandas, a VOTable or its fields declare."""
+    about = table.schema.metadata or {}
+    declared = json.loads(about.get(b"PANDAS_ATTRS", "{}")).get("units")
+    units = (
+        {name: str(unit or "") for name, unit in declared.items()} if type(declared) is dict else {}
+    )
+    if votable := about.get(b"IVOA.VOTable-Parquet.content"):
         described = ElementTree.fromstring(votable).findall(".//{*}FIELD")
         for name, field in zip(table.column_names, described, strict=False):
             own = field.get("name")

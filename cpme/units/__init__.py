@@ -110,7 +110,12 @@ def _by_astropy(text: str) -> Size | None:
         from astropy import units
     except ImportError:
         return None
-    for dialect in ("generic", "cds", "fits", "vounit", "ogip"):
+    for dialect in (
+        "generic",
+        "cds",
+        "fits",
+        "ogip",
+    ):  # not VOUnit, which takes any word for a unit
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # remarks on the standards' fine print
