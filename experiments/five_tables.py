@@ -57,9 +57,15 @@ def pantheon(folder: Path) -> cpme.Data:
     table = table[(table["zHD"] > 0.01) & (table["HOST_LOGMASS"] > 5)]
     x = np.column_stack([table[["x1", "c", "HOST_LOGMASS"]], np.log10(table["zHD"])])
     y = table["mB"] - table["zHD"].map(_distance_modulus)
-    x_err = np.column_stack([table[["x1ERR", "cERR"]], np.zeros((len(table), 2))])
-    y_err = np.hypot(table["mBERR"], table["m_b_corr_err_VPEC"])
-    return cpme.Data(x, y.to_numpy(), x_err, y_err.to_numpy())
+    y_err = np.hypot(table["mBERR"], table["m_b_corr_err_VPEC"]).to_numpy()
+    bars = np.column_stack([table[["x1ERR", "cERR"]], np.zeros((len(table), 2))])
+    to_magnitudes = -2.5 / (table["x0"] * np.log(10))
+    corr = np.tile(np.eye(5), (len(table), 1, 1))  # of the errors of x, and then y
+    corr[:, 0, 1] = corr[:, 1, 0] = table["COV_x1_c"] / (bars[:, 0] * bars[:, 1])
+    for j, name in enumerate(["COV_x1_x0", "COV_c_x0"]):
+        corr[:, j, 4] = corr[:, 4, j] = to_magnitudes * table[name] / (bars[:, j] * y_err)
+    corr[np.linalg.eigvalsh(corr)[:, 0] < 0] = np.eye(5)  # five published ones are impossible
+    return cpme.Data(x, y.to_numpy(), bars, y_err, corr=corr[:, 4, :4], x_corr=corr[:, :4, :4])
 
 
 def rr_lyrae(folder: Path) -> cpme.Data:

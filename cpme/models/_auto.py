@@ -21,6 +21,7 @@ from cpme.models._mixture import Ensemble, Mixture
 from cpme.models._normals import Index, Normals
 
 _LEAST_ROWS = 250  # with fewer, a choice costs a line more than it gains a curve
+_LEAST_RANKED = 100  # so that a line, if it is chosen, loses only about 1%
 _MOST_COMPARED = 4000  # rows
 _MISS_RATES = np.array([0.3, 0.2, 0.1, 0.05])
 _DOUBT = 0.5  # standard errors by which a model must beat a simpler one
@@ -48,7 +49,7 @@ class Auto(Learned):
     """
 
     def rows_to_learn(self, n: int) -> int:
-        return 0 if n < _LEAST_ROWS else super().rows_to_learn(n)
+        return 0 if n < _LEAST_ROWS else min(Mixture().rows_to_learn(n), n - _LEAST_RANKED)
 
     def learn(
         self,

@@ -8,8 +8,6 @@ from cpme.data import Data
 from cpme.model import Model
 from cpme.models._normals import Normals
 
-MOST_ROWS = 20_000  # to learn from; any more are ranked
-
 
 class Forecaster(ABC):
     """What was learned: a distribution of y for any row."""
@@ -36,7 +34,7 @@ class Learned(ABC):
         root of n. A short table keeps 40, enough for equal tails at 95%, or else half.
         """
         ranked = max(min(n / 4, 7 * n**0.5), min(n / 2, 40))
-        return min(int(n - ranked), MOST_ROWS)
+        return int(n - ranked)
 
     @abstractmethod
     def learn(

@@ -51,7 +51,7 @@ class Learner(Learned):
             )
 
     def rows_to_learn(self, n: int) -> int:
-        return 0 if self.prefit else int(n - max(min(n / 4, 7 * n**0.5), min(n / 2, 40)))
+        return 0 if self.prefit else super().rows_to_learn(n)
 
     def learn(
         self,

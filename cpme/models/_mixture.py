@@ -19,6 +19,7 @@ from cpme.models._members import Member, Table
 from cpme.models._normals import Index, Normals, blocks
 from cpme.models._search import Fitter, search, stacked
 
+_MOST_ROWS = 20_000  # to learn from; any more are ranked
 _LEAST_WEIGHT = 0.03
 _UNSETTLED = 0.05  # a gain of log likelihood, for a row in the last step
 
@@ -42,6 +43,9 @@ class Mixture(Learned):
     def __post_init__(self) -> None:
         if self.components is not None:
             object.__setattr__(self, "components", whole_number("components", self.components, 1))
+
+    def rows_to_learn(self, n: int) -> int:
+        return min(super().rows_to_learn(n), _MOST_ROWS)
 
     def learn(
         self,
