@@ -15,11 +15,15 @@ from jax import lax
 
 Array = Any  # of NumPy or of JAX
 State = TypeVar("State")
+_ON_THE_HOST = (np.ndarray, np.generic, float, int)
 
 
 def namespace(*arrays: Array) -> ModuleType:
     """`jax.numpy` if any of the arrays is JAX's, and otherwise `numpy`."""
-    return np if all(isinstance(a, np.ndarray | np.generic | float | int) for a in arrays) else jnp
+    for array in arrays:
+        if not isinstance(array, _ON_THE_HOST):
+            return jnp
+    return np
 
 
 def dot(a: Array, b: Array) -> Array:
