@@ -1,12 +1,11 @@
 """Picking one of the sheets, HDUs or tables in a file."""
 
-import warnings
 from collections.abc import Callable
 from numbers import Integral
 from typing import NamedTuple
 
-from cpme._util.wording import spell
-from cpme.errors import CpmeWarning, InputError, name_rows
+from cpme._util.wording import spell, warn
+from cpme.errors import InputError, name_rows
 from cpme.tables._table import Table
 
 
@@ -45,12 +44,10 @@ def choose(parts: list[Part], source: str, wanted: str | int | None, option: str
         return part.read(source if len(parts) == 1 else f"{source}, {part.noun} {part}")
     part = max(parts, key=lambda part: part.merit)
     if others := [other for other in parts if other is not part and other.merit]:
-        warnings.warn(
+        warn(
             f"{source} has several tables. Read {part.noun} {part} and left out "
             f"{name_rows(others, part.noun, most=20)}. Choose one by its name or number, as in "
-            f"{spell(**{option: others[0].number})}.",
-            CpmeWarning,
-            stacklevel=4,
+            f"{spell(**{option: others[0].number})}."
         )
     return part.read(source)
 

@@ -3,11 +3,11 @@
 import codecs
 import io
 import re
-import warnings
 from pathlib import Path
 from typing import NamedTuple
 
-from cpme.errors import CpmeWarning, InputError
+from cpme._util.wording import warn
+from cpme.errors import InputError
 
 MAX_BYTES = 500 * 10**6
 MAX_GROWTH = 200  # a text takes about 14 times its size in memory, and gzip saves a factor of 4
@@ -120,11 +120,9 @@ def decode(content: bytes, source: str) -> str:
                 "Save it again as UTF-8."
             ) from None
         line = content.count(b"\n", 0, error.start) + 1
-        warnings.warn(
+        warn(
             f"{source} is not in the UTF-8 encoding (first on line {line}), so it was read as "
-            "Windows-1252. Numbers are unaffected; if names look wrong, save it as UTF-8.",
-            CpmeWarning,
-            stacklevel=2,
+            "Windows-1252. Numbers are unaffected; if names look wrong, save it as UTF-8."
         )
         text = re.sub(
             "[\udc80-\udcff]",

@@ -6,14 +6,13 @@ read a blank integer as 0. So nulls are found here, in the bytes of each field.
 
 import io
 import re
-import warnings
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from cpme.errors import CpmeWarning
+from cpme._util.wording import warn
 from cpme.tables._choosing import Part
 from cpme.tables._dates import JD
 from cpme.tables._decoding import SizeLimit
@@ -111,11 +110,9 @@ def _unsigned_nulls(values: np.ndarray, column: Any) -> np.ndarray:
     """astropy writes the TNULL of an unsigned column with its offset, against the standard."""
     null = values == column.null
     if null.any() and column.null != _ASTROPY_FILL % 2 ** (8 * values.itemsize):
-        warnings.warn(
+        warn(
             f"In the unsigned FITS column {column.name!r}, {column.null} was taken as missing, "
-            "which is what astropy means by that TNULL. If it is a real value, remove the keyword.",
-            CpmeWarning,
-            stacklevel=2,
+            "which is what astropy means by that TNULL. If it is a real value, remove the keyword."
         )
     return null
 

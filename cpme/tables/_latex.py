@@ -1,7 +1,6 @@
 """LaTeX tables: tabular, longtable and AASTeX's deluxetable, alone or inside a paper."""
 
 import re
-import warnings
 from collections.abc import Iterator
 from functools import partial
 from itertools import accumulate
@@ -9,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpme.errors import CpmeWarning, InputError, name_rows
+from cpme._util.wording import warn
+from cpme.errors import InputError, name_rows
 from cpme.tables._building import build_table
 from cpme.tables._cells import is_blank
 from cpme.tables._choosing import Part
@@ -216,11 +216,9 @@ def _data_rows(rows: list[_Row], head: list[_Row], width: int, source: str) -> l
     kept = without_summaries((row.cells for row in rows), [row.line for row in rows], source)
     rows = [rows[i] for i in kept]
     if short := [row.line for row in rows if len(row.cells) < width]:
-        warnings.warn(
+        warn(
             f"{source}: fewer than {width} cells on {name_rows(short, 'line')}; the last "
-            "columns were taken as empty there.",
-            CpmeWarning,
-            stacklevel=2,
+            "columns were taken as empty there."
         )
     return rows
 

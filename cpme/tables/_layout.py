@@ -1,13 +1,13 @@
 """Telling the header and the rows from the titles, units, footnotes and comments around them."""
 
 import re
-import warnings
 from collections.abc import Iterable, Sequence
 from itertools import chain
 
 import numpy as np
 
-from cpme.errors import CpmeWarning, InputError, name_rows
+from cpme._util.wording import warn
+from cpme.errors import InputError, name_rows
 from cpme.tables._building import build_table
 from cpme.tables._cells import decimal_marks, is_blank
 from cpme.tables._decoding import SizeLimit
@@ -82,15 +82,11 @@ def _placed_units(units: list[str], width: int, numeric: list[int], source: str)
         return units
     if len(units) == len(numeric):
         return [units[numeric.index(j)] if j in numeric else "" for j in range(width)]
-    _warn(
+    warn(
         f"{source}: the row of units has {len(units)} fields for {width} columns, and was ignored. "
         "Write - for a column without a unit, and put quotes around a unit with spaces."
     )
     return []
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, CpmeWarning, stacklevel=4)
 
 
 def _is_rule(row: list[str]) -> bool:
@@ -130,7 +126,7 @@ def _remove_footnotes(records: Records, spaced: bool, source: str) -> None:
         alone = spaced or sum(bool(cell.strip()) for cell in rows[i]) == 1
         marked = _NOTE_MARK.match(text) and (set_apart or len(rows[i]) != width)
         if _NOTE.match(text) or marked or (alone and words >= (3 if set_apart else 5)):
-            _warn(f"{source}: skipped {name_rows(lines[i:], 'line')}, a note below the table.")
+            warn(f"{source}: skipped {name_rows(lines[i:], 'line')}, a note below the table.")
             del rows[i:], lines[i:]
             return
 
@@ -157,7 +153,7 @@ def _with_row_names(
     counted = len(set(numbers)) == len(rows) > 2 and min(numbers) <= max(len(rows), 10)
     pointed = decimal_marks(chain.from_iterable(rows))["."]
     if counted and (separator != "," or pointed or max(numbers) == len(rows) >= 10):
-        _warn(
+        warn(
             f"{source}: the header has one name too few, so the first column was taken for row "
             "numbers, as R writes them. If it is not, give every column a name."
         )
@@ -217,7 +213,7 @@ def _find_header(
     if best is not None:
         lost = [records.lines[i] for i in range(best) if _tally(rows[i], numeric)[0]]
         if lost and not spaced:
-            _warn(f"{source}: skipped {name_rows(lost, 'line')}, above the header.")
+            warn(f"{source}: skipped {name_rows(lost, 'line')}, above the header.")
         below = records.comments.get(records.lines[best] + 1, "")
         units = _uncommented(below, separator)
         fits = len(units) == width and _is_units(units, numeric)
@@ -235,7 +231,7 @@ def _find_header(
         if spaced and abs(len(last) - width) <= 2 and not any(map(is_value, last)):
             return last, [], start  # a header that does not fit its rows: refused with the cause
     if start:
-        _warn(f"{source}: skipped {name_rows(records.lines[:start], 'line')}, above the data.")
+        warn(f"{source}: skipped {name_rows(records.lines[:start], 'line')}, above the data.")
     return header, units, start
 
 
@@ -289,7 +285,7 @@ def _report_commented_rows(
             if len(row) == width and numbers > words:
                 lost.append(number)
     if lost:
-        _warn(
+        warn(
             f"{source}: skipped {name_rows(lost, 'line')}, commented out with #. "
             "If such a line is data, put its first cell in quotes."
         )
@@ -322,7 +318,7 @@ def _rectangle(
             short.append(labels[i])
         rows[i] = (row + [""] * width)[:width]
     if short:
-        _warn(
+        warn(
             f"{source}: fewer than {width} fields on {name_rows(short, 'line')}; the last "
             "columns were taken as empty there. Check that the file is not cut off."
         )

@@ -3,7 +3,6 @@
 import json
 import os
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +10,8 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from cpme.errors import CpmeWarning, InputError
+from cpme._util.wording import warn
+from cpme.errors import InputError
 from cpme.tables._astro import (
     astro_text_format,
     description_of,
@@ -132,11 +132,7 @@ def _place_markers(
     for marker in markers:
         column, _, value = str(marker).rpartition("=")
         if column and not table.has(column):  # no error: one list may serve several tables
-            warnings.warn(
-                f"{table.source} has no column {column!r}, so it ignores the marker {marker!r}.",
-                CpmeWarning,
-                stacklevel=3,
-            )
+            warn(f"{table.source} has no column {column!r}, so it ignores the marker {marker!r}.")
         else:
             yield table.index(column) if column else None, value.strip()
 

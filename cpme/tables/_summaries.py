@@ -1,12 +1,12 @@
 """Rows such as Total, Mean, SD and n, which sum up the others and are no measurements."""
 
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 
-from cpme.errors import CpmeWarning, name_rows
+from cpme._util.wording import warn
+from cpme.errors import name_rows
 
 _STATISTIC = re.compile(
     r"(?:(?:grand|overall|sample|weighted|geometric|arithmetic) )?"
@@ -66,9 +66,5 @@ def without_summaries(
         what = (
             "is a row of totals, and was" if len(left_out) == 1 else "are rows of totals, and were"
         )
-        warnings.warn(
-            f"{source}: {where} {what} left out ({first!r}). If that is data, rename it.",
-            CpmeWarning,
-            stacklevel=4,
-        )
+        warn(f"{source}: {where} {what} left out ({first!r}). If that is data, rename it.")
     return [i for i in range(len(labels)) if i not in left_out]

@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 import zipfile
 from bisect import bisect_right
 from collections.abc import Iterator
@@ -10,7 +9,8 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
-from cpme.errors import CpmeWarning, InputError
+from cpme._util.wording import warn
+from cpme.errors import InputError
 from cpme.tables._choosing import Part
 from cpme.tables._decoding import SizeLimit
 from cpme.tables._headings import looks_like_unit
@@ -74,7 +74,7 @@ def _read(sheet: Sheet, in_percent: set[str], records: Records, source: str) -> 
                 f"percentages. The others were read likewise, so {example}."
             )
     for remark in remarks:
-        warnings.warn(f"{source}: {remark}", CpmeWarning, stacklevel=2)
+        warn(f"{source}: {remark}")
     typed = any(isinstance(cell, float) for cell in _cells(sheet))
     return arrange(records, "\t", source, decimal="." if typed else None)
 
