@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from cpme.data import Floats
+from cpme.kernels._censoring import hazard
 
 
 def quantiles(bound: Floats, limit: np.ndarray, k: int) -> Floats:
@@ -24,5 +25,5 @@ def quantiles(bound: Floats, limit: np.ndarray, k: int) -> Floats:
 def moments(bound: Floats, limit: np.ndarray) -> tuple[Floats, Floats]:
     """The mean of each hidden value, and the share of its variance that the limit removes."""
     u = np.clip(limit * bound, -1e3, 6)
-    hazard = np.exp(-(u**2) / 2 - np.log(2 * np.pi) / 2 - log_ndtr(u))
-    return -limit * hazard, np.minimum(hazard * (hazard + u), 1)
+    pull = hazard(u)
+    return -limit * pull, np.minimum(pull * (pull + u), 1)

@@ -64,13 +64,6 @@ def in_unit(values: Any, unit: Any, name: str) -> Floats:
     return _converted(cells, units.spelled(unit) or first_unit(cells.units), name)
 
 
-def errors_in_unit(errors: Any, values: Any, unit: Any, name: str) -> Floats:
-    """The errors of `values` in `unit`. Plain errors are in the unit that the values come in."""
-    cells, own = read(errors, name), None if values is None else unit_of(values)
-    owner = None if values is None else as_floats(values, name)
-    return converted_errors(cells, owner, own, unit, name)
-
-
 def first_unit(declared: Any) -> str | None:
     """The first unit among those of some cells."""
     return next((str(unit) for unit in np.ravel(declared) if unit), None)

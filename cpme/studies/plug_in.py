@@ -100,10 +100,12 @@ def _fit(design: Design, features: Floats, points: Points) -> tuple[Floats, floa
 
 def _derivatives(t: Floats, limit: Floats) -> tuple[Floats, Floats]:
     """The slope and minus the curvature, in its mean, of the log likelihood of a unit residual."""
+    from cpme.kernels._censoring import hazard
+
     inward = limit * t
-    hazard = np.exp(-(inward**2 + np.log(2 * np.pi)) / 2 - log_ndtr(inward))
-    curvature = np.clip(hazard * (hazard + inward), _LEAST_CURVATURE, 1)
-    return np.where(limit, -limit * hazard, t), np.where(limit, curvature, 1)
+    pull = hazard(inward)
+    curvature = np.clip(pull * (pull + inward), _LEAST_CURVATURE, 1)
+    return np.where(limit, -limit * pull, t), np.where(limit, curvature, 1)
 
 
 def _error_variance(design: Design, points: Points) -> Callable[[Floats], Floats]:
