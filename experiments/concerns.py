@@ -4,17 +4,21 @@
 
 Each kind of table is drawn many times with 300 rows. A planted table counts if it gets its own
 warning, and a sound one if it gets any, or if any of 300 new rows is told that its bar is unlike
-the training rows'.
+the training rows'. Tables with a column of names go through `to_data`, which alone sees names.
+A second table shows the bias that bars computed from y cause, and that their cure removes it.
 """
 
 import argparse
+import warnings
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
+import cpme
 from cpme import Data
 from cpme.data._concerns import concerns
 from cpme.data._support import unlike_bars
@@ -100,6 +104,21 @@ SOUND: dict[str, Draw] = {
 }
 
 
+def named(rng: Generator, n: int, rows: int | None, shared: float = 1.0) -> pd.DataFrame:
+    """`objects` as a file has them: with a name, and with an x that is measured anew each time."""
+    data = objects(rng, n, rows, shared)
+    names = [f"NGC {number}" for number in np.asarray(data.object_id)]
+    return pd.DataFrame({"name": names, "x": data.x + rng.normal(0, 0.1, n), "y": data.y})
+
+
+def is_warned_of(table: pd.DataFrame, words: str = "") -> bool:
+    """Whether `to_data` gives a warning that holds these words."""
+    with warnings.catch_warnings(record=True) as seen:
+        warnings.simplefilter("always")
+        cpme.tables.to_data(table, x="x", y="y")
+    return any(words in str(warning.message) for warning in seen)
+
+
 def unlike(train: Data, new: Data, factor: float = 1.0) -> bool:
     """Whether any new bar is noted. With a `factor`, it is that far past the training extreme."""
     found = False
@@ -121,10 +140,26 @@ def run(tables: int, seed: int, n: int = 300) -> pd.DataFrame:
         rows.append(
             (name, True, np.mean([unlike(t, t.replace(y_err=None), factor) for t in drawn]))
         )
+    for size, planted in product((20, 10, 2, None), (True, False)):
+        name = f"names with {size or 'unequal'} {'' if planted else 'independent '}rows"
+        files = (named(rng, n, size, shared=float(planted)) for _ in range(tables))
+        words = "object=" if planted else ""
+        rows.append((name, planted, np.mean([is_warned_of(file, words) for file in files])))
     for name, draw in SOUND.items():
         pairs = ((draw(rng, n), draw(rng, n)) for _ in range(tables))
         rows.append((name, False, np.mean([bool(concerns(t)) or unlike(t, u) for t, u in pairs])))
     return pd.DataFrame(rows, columns=["tables", "planted", "warned"])
+
+
+def bias(tables: int, seed: int, n: int = 300) -> pd.DataFrame:
+    """The median of the estimate over the true mean, with bars computed from y and without."""
+    rng, x, rows = np.random.default_rng(seed), np.linspace(1, 9, 5), []
+    for noise, _ in product(("20%", "counts"), range(tables)):
+        data = fluxes(rng, n, noise, bars_from="y")
+        for bars, train in (("given", data), ("left out", data.replace(y_err=None))):
+            ratio = cpme.fit(cpme.Model(), train).mean(x) / (5 + 2 * x)
+            rows.append({"noise": noise, "bars": bars, "ratio": ratio.mean()})
+    return pd.DataFrame(rows).pivot_table("ratio", "noise", "bars", "median")
 
 
 def main() -> None:
@@ -133,7 +168,8 @@ def main() -> None:
     parser.add_argument("--rows", type=int, default=300)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    print(run(arguments.tables, arguments.seed, arguments.rows).to_string(index=False))
+    print(run(arguments.tables, arguments.seed, arguments.rows).to_string(index=False), end="\n\n")
+    print(bias(arguments.tables // 5, arguments.seed, arguments.rows).round(3))
 
 
 if __name__ == "__main__":

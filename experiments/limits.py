@@ -6,6 +6,8 @@ Each row gets an upper limit from a normal law with the standard deviation of y,
 x and y. The law is centred so that 20% or 40% of the rows fall below theirs. Such a row keeps
 only its limit and loses its y bar. Each tenth of the table is then predicted from the censored
 rest at 90%, and judged against its uncensored y. The model is a line or a plane.
+
+Without a folder, it simulates instead a survey whose limits hide what the model does not expect.
 """
 
 import argparse
@@ -128,13 +130,43 @@ def compare(data: cpme.Data, draws: int, seed: int, folds: int = FOLDS) -> pd.Da
     return table.groupby(["share", "way"], sort=False).mean()
 
 
+def flux_cut(tables: int, seed: int, low: float, n: int = 300) -> pd.Series:
+    """Shares of the new objects, where one depth hides 48% and a share lie three sigma `low`."""
+    rng, found = np.random.default_rng(seed), []
+    for _ in range(tables):
+        x = rng.uniform(0, 10, 2 * n)
+        y = x + rng.normal(size=2 * n) - 3 * (rng.random(2 * n) < low)
+        depth = 4.8 - 3 * low
+        train = cpme.Data(x, np.maximum(y, depth), limit=y < depth)[:n]
+        sets = cpme.predict(cpme.Model(), train, cpme.Data(x[n:]), CONFIDENCE)
+        noted = [cpme.Note.ASSUMED_TAIL in codes for codes in sets.codes]
+        found.append(np.c_[sets.contains(y[n:]), y[n:] < depth, noted])
+    covered, hidden, noted = np.concatenate(found).T
+    shares = {
+        "limits": hidden,
+        "detections outside their sets": ~covered & ~hidden,
+        "coverage": covered,
+        "of hidden values": covered[hidden],
+        "sets with the note": noted,
+        "coverage with the note": covered[noted],
+        "and without": covered[~noted],
+    }
+    return pd.Series({name: which.mean() for name, which in shares.items()})
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folder", type=Path, help="where `cpme data` put the tables")
+    parser.add_argument("folder", type=Path, nargs="?", help="where `cpme data` put the tables")
     parser.add_argument("--draws", type=int, default=3, help="of the limits of each small table")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", default="", metavar="TEXT", help="tables whose name holds this")
     given = parser.parse_args()
+    if given.folder is None:
+        cases = {"normal scatter": 0.0, "a fifth are low": 0.2}
+        print(
+            pd.DataFrame({k: flux_cut(100, given.seed, low) for k, low in cases.items()}).round(3)
+        )
+        return
     try:
         tables = real_tables(given.folder)
     except (OSError, cpme.InputError) as error:
