@@ -18,17 +18,20 @@ from cpme.kernels._scores import fit, leverage_scores, refit_scores, score
 from cpme.kernels.design import Design
 from cpme.kernels.latent import Latent, locate
 from cpme.kernels.ranks import p_value
-from cpme.kernels.records import Points, Scores, Settings, Solution, Status
+from cpme.kernels.records import Points, Scores, Settings, Solution, Status, joined
+from cpme.kernels.rows import Rows
 
 __all__ = [
     "Design",
     "Latent",
     "Points",
+    "Rows",
     "Scores",
     "Settings",
     "Solution",
     "Status",
     "fit",
+    "joined",
     "leverage_scores",
     "locate",
     "p_value",
