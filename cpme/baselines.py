@@ -63,12 +63,17 @@ def ignore_errors(
 ) -> Intervals:
     """Predict as `cpme.predict` does, on the same basis, but as if every x and y were exact.
 
-    Weights and a ridge are ignored too, and a limit is taken for a detection.
+    Weights and a ridge are ignored too, and a limit is taken for a detection. With `object_id`,
+    one row stands for each object.
     `regions` holds a label for each training point and one for each new point; a new point is
     then ranked only among the training points that share its label.
     """
+    from cpme.data._objects import representatives
     from cpme.fitting._frame import Frame
 
+    if train.object_id is not None:
+        rows = representatives(train, seed=0)
+        train, regions = train[rows], regions and (np.asarray(regions[0])[rows], regions[1])
     features = Frame.of(model, train).features
     assert train.y is not None
     return least_squares_intervals(

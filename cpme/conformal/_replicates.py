@@ -56,10 +56,10 @@ def replicated_p_values(
         )
     if wants_knots(model):
         raise InputError('Learn the knots first: knots="auto" cannot be used here.')
-    if len(trains) != len(news) or any(len({len(d) for d in side}) != 1 for side in (trains, news)):
+    if len(trains) != len(news) or len({len(new) for new in news}) != 1:
         raise InputError(
             "trains and news must hold the same number of data sets, at least one, with all "
-            "training sets of one length and all sets of new points of one length."
+            "sets of new points of one length."
         )
     if any(new.y is None or not len(new) or np.isnan(new.y).any() for new in news):
         raise InputError("Every set of new points needs at least one point, with its y.")

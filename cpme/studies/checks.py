@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from numbers import Real
 from typing import Any
 
-from cpme.errors import InputError, checked_confidence
+from cpme.errors import InputError, checked_confidence, whole_number
 
 
 def number(name: str, value: object, *, above: float = -math.inf) -> float:
@@ -24,6 +24,16 @@ def numbers(name: str, values: object) -> tuple[float, ...]:
     if isinstance(values, str | dict) or not isinstance(values, Iterable):
         raise InputError(f"{name} must be a list of numbers, not {values!r}.")
     return tuple(number(f"Each value of {name}", value) for value in values)
+
+
+def count_or_range(name: str, value: Any) -> int | tuple[int, int]:
+    """`value` as a positive whole number, or as a rising pair of them."""
+    if not isinstance(value, list | tuple):
+        return whole_number(name, value, least=1)
+    ends = [whole_number(f"Each value of {name}", end, least=1) for end in value]
+    if len(ends) != 2 or ends[0] > ends[1]:
+        raise InputError(f"{name} must be one number, or [fewest, most], not {value!r}.")
+    return ends[0], ends[1]
 
 
 def flag(name: str, value: object) -> bool:

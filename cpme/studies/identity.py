@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 import cpme
+from cpme.data._objects import object_numbers
 from cpme.errors import InputError
 from cpme.studies.scenarios import Scenario
 from cpme.studies.study import Study
@@ -109,6 +110,8 @@ def _sums(scenario: Scenario, seed: int) -> list[float]:
         data, *truths = sample
         # Format 1 knew none of these, so they add sums only where they are present.
         newer = [v for v in (data.limit, data.weight, sample.y_hidden) if v is not None]
+        if data.object_id is not None:
+            newer.append(object_numbers(data))
         for values in (data.x, data.y, data.x_err, data.y_err, data.corr, *truths, *newer):
             flat = np.zeros(1) if values is None else np.nan_to_num(np.ravel(values))
             weights = np.linspace(1, 2, flat.size)  # so that the order counts

@@ -3,10 +3,12 @@
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from cpme.data import Data, Floats
 from cpme.errors import InputError
+
+Rows = NDArray[np.intp]
 
 
 class _Fields(NamedTuple):
@@ -38,7 +40,7 @@ class Sample(_Fields):
         fields: dict[str, Any] = self._asdict() | {"y_hidden": self.y_hidden}
         return Sample(**fields | changes)
 
-    def take(self, rows: slice) -> "Sample":
+    def take(self, rows: slice | Rows) -> "Sample":
         """The same sample, cut down to some rows."""
         x_true, y_true, y_hidden = (
             None if v is None else np.asarray(v)[rows] for v in (*self[1:], self.y_hidden)

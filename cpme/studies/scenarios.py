@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cpme.data import Data
+from cpme.data._objects import object_numbers
 from cpme.errors import InputError, whole_number
 from cpme.studies import checks
 from cpme.studies.sample import Sample
@@ -37,6 +38,7 @@ class Scenario:
         generator: a function `(rng, n)` that returns `n` points, as a `Sample` or a `cpme.Data`,
             and takes all its randomness from the NumPy generator `rng`.
         n_train, n_test: the first `n_train` points drawn are the training set, the rest the test.
+            With `object_id`, these and `n` count objects, and a random row of each is tested.
 
     >>> scenario = Scenario({"tails": "heavy"}, Simulator(errors="t"), n_train=50)
     >>> train, test = scenario.draw(seed=0, replicate=7)
@@ -74,15 +76,22 @@ class Scenario:
         who = f"The generator of the scenario ({self.name})"
         if not isinstance(sample, Sample) or not isinstance(sample.data, Data):
             raise InputError(f"{who} must return a Sample or a cpme.Data, not {type(drawn)}.")
-        parts = (*sample, sample.y_hidden)
-        if sample.data.y is None or any(part is not None and len(part) != n for part in parts):
-            raise InputError(f"{who} must return the {n} points asked for, each with its y.")
+        objects = object_numbers(sample.data)
+        lengths = {len(part) for part in (*sample, sample.y_hidden) if part is not None}
+        if sample.data.y is None or len(lengths) > 1 or objects.max(initial=-1) + 1 != n:
+            noun = "points" if sample.data.object_id is None else "objects"
+            raise InputError(f"{who} must return the {n} {noun} asked for, each with its y.")
         if sample.y_hidden is None and sample.behind_limit.any():
             raise InputError(
                 f"{who} returns limits. A study judges the values behind them, so it must give "
                 "them: return Sample(data).censored(below=...), or Sample(data, y_hidden=...)."
             )
-        return Replicate(sample.take(slice(self.n_train)), sample.take(slice(self.n_train, None)))
+        order = rng.permutation(len(objects))
+        one_each = order[np.unique(objects[order], return_index=True)[1]]
+        return Replicate(
+            train=sample.take(np.flatnonzero(objects < self.n_train)),
+            test=sample.take(one_each[self.n_train :]),
+        )
 
 
 def grid(

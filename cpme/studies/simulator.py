@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from cpme.data import Data, Floats
 from cpme.errors import InputError, whole_number
 from cpme.studies import checks, laws
-from cpme.studies.sample import Sample
+from cpme.studies.sample import Rows, Sample
 
 _PILOT = 20_000  # points from which the limits are set to give the shares asked for
 
@@ -40,6 +40,8 @@ class Simulator:
         upper_limits, lower_limits: the expected shares of points that are only such a limit.
             Each point has its own thresholds, independent of its x and y: the y of another draw,
             plus a constant that gives the share. So it is mostly low values that upper limits hide.
+        rows_per_object: a number, or the [fewest, most] between which each object's is drawn.
+            An object's rows share its true x and y, and each has its own measurement errors.
 
     >>> simulator = Simulator(errors="t", tau1=0.2)
     >>> sample = simulator(np.random.default_rng(0), 100)
@@ -67,6 +69,7 @@ class Simulator:
     kurtosis: float = 0.365
     upper_limits: float = 0.0
     lower_limits: float = 0.0
+    rows_per_object: int | tuple[int, int] = 1
 
     def __post_init__(self) -> None:
         def keep(name: str, check: Callable[..., object], **limits: float) -> None:
@@ -79,6 +82,7 @@ class Simulator:
         for name in ("upper_limits", "lower_limits"):
             keep(name, checks.number)
         keep("degree", whole_number, least=1)
+        keep("rows_per_object", checks.count_or_range)
         keep("df", checks.number, above=2)  # at 2 or below, t has no variance to scale
         keep("kurtosis", checks.number, above=0)
         for name in ("relation", "draw_x"):
@@ -117,13 +121,15 @@ class Simulator:
         return np.asarray(sum(b * term for b, term in zip(self.beta, terms, strict=True)))
 
     def __call__(self, rng: np.random.Generator | int, n: int) -> Sample:
-        """Draw `n` points with a NumPy generator or a seed."""
+        """Draw `n` objects, by default of one row each, with a NumPy generator or a seed."""
         rng, n = np.random.default_rng(rng), whole_number("n", n, least=1)
-        sample = self._detections(rng, n)
+        fewest, most = np.broadcast_to(self.rows_per_object, 2)
+        sizes = rng.integers(fewest, most, n, endpoint=True) if most > 1 else None
+        sample = self._detections(rng, n, sizes)
         if not (self.upper_limits or self.lower_limits):
             return sample
-        thresholds = np.asarray(self._detections(rng, n).data.y) + self._offsets[:, None]
-        return sample.censored(*thresholds)
+        others = self._detections(rng, len(sample.data)).data.measured_y()
+        return sample.censored(*(others + self._offsets[:, None]))
 
     @cached_property
     def _offsets(self) -> Floats:
@@ -133,12 +139,15 @@ class Simulator:
         offsets = np.quantile(one - other, [self.upper_limits, 1 - self.lower_limits])
         return np.where([self.upper_limits, self.lower_limits], offsets, [-np.inf, np.inf])
 
-    def _detections(self, rng: np.random.Generator, n: int) -> Sample:
+    def _detections(self, rng: np.random.Generator, n: int, sizes: Rows | None = None) -> Sample:
+        """`n` points or, with `sizes`, as many objects with those numbers of rows."""
         if self.draw_x is None:
             x = rng.uniform(*self.x_range, n)
         else:
             x = _shaped("draw_x", self.draw_x(rng, n), (n,))
-        v, w, q = self._unit_errors(rng, n).T
+        own = np.repeat(np.arange(n), 1 if sizes is None else sizes)
+        v, w, q = self._unit_errors(rng, len(own)).T
+        x, v = x[own], v[np.searchsorted(own, own)]  # an object has the scatter of its first row
         mean = self.mean(x)
         x_bounds = np.outer(self.x_bounds, np.abs(x) ** self.x_power)
         y_bounds = np.outer(self.y_bounds, np.abs(mean) ** self.y_power)
@@ -148,6 +157,7 @@ class Simulator:
             y + w * self._true_error(y_bounds),
             x_err=tuple(np.sqrt(x_bounds)),
             y_err=tuple(np.sqrt(y_bounds)),
+            object_id=None if sizes is None else own,
         )
         return Sample(data, x, y)
 

@@ -26,7 +26,12 @@ FORMAT, FORMAT_VERSION = "cpme-study", 2
 _MANIFEST = "study.json"
 _STAGE = ("format_version", "cpme_version", "digest", "config")
 # (started by, continued by): releases whose results are close enough to share a table.
-_MAY_CONTINUE = {("0.1.0", "0.2.0"): "the ends of pooled sets differ by about 1% of their width"}
+_SINCE_0_1 = "the ends of pooled sets differ by about 1% of their width"
+_MAY_CONTINUE = {
+    ("0.1.0", "0.2.0"): _SINCE_0_1,
+    ("0.1.0", "0.3.0"): _SINCE_0_1,
+    ("0.2.0", "0.3.0"): "only sets for the true y, and for rows that lack a bar, differ visibly",
+}
 
 
 @dataclass(frozen=True)
