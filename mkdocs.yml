@@ -28,14 +28,18 @@ extra_css: [assets/site.css]
 
 nav:
   - Home: index.md
+  - Installing: install.md
   - Tutorials:
+      - Redshifts from photometry: tutorial-redshifts.md
       - A planet's mass: tutorial.md
       - A relation with limits: limits.md
       - Your own basis and score: scores.md
       - A study, from laptop to cluster: tutorial-study.md
   - Guides:
-      - Score, method and tails: choosing.md
+      - What is guaranteed: guarantee.md
+      - Learned models: models.md
       - The shape of the mean: bases.md
+      - Method and tails: choosing.md
       - Checking the sets: checking.md
       - Distributions and the true y: distributions.md
       - Exoplanets: exoplanets.md
@@ -54,8 +58,8 @@ nav:
       - The command line: cli.md
       - Python at a glance: reference.md
       - API:
-          - Data, models and sets: api/core.md
-          - Bases: api/bases.md
+          - Data and sets: api/core.md
+          - Models and bases: api/models.md
           - Scores and methods: api/scores.md
           - Checks and plots: api/checking.md
           - Exoplanets: api/exoplanets.md
@@ -73,7 +77,7 @@ validation:
   anchors: warn
 
 hooks: [scripts/site_hooks.py]
-watch: [cpme, CHANGELOG.md, CONTRIBUTING.md]
+watch: [cpme, README.md, CHANGELOG.md, CONTRIBUTING.md]
 
 markdown_extensions:
   - pymdownx.arithmatex: { generic: true }

@@ -9,14 +9,18 @@ from latex2mathml.converter import convert
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 
-_ROOT_PAGES = ("CHANGELOG.md", "CONTRIBUTING.md")
+_ROOT_PAGES = {
+    "index.md": "README.md",
+    "CHANGELOG.md": "CHANGELOG.md",
+    "CONTRIBUTING.md": "CONTRIBUTING.md",
+}
 _EQUATION = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
-    """Add the pages that live beside the README, with their links into docs/ shortened."""
-    for name in _ROOT_PAGES:
-        text = Path(config.config_file_path).with_name(name).read_text(encoding="utf-8")
+    """Add the README and the pages beside it, with their links into docs/ shortened."""
+    for name, source in _ROOT_PAGES.items():
+        text = Path(config.config_file_path).with_name(source).read_text(encoding="utf-8")
         files.append(File.generated(config, name, content=text.replace("](docs/", "](")))
     return files
 

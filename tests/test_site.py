@@ -38,7 +38,7 @@ def test_contributing_names_real_paths_and_the_enforced_layers():
     assert paths and [path for path in paths if not (ROOT / path).exists()] == []
 
     layers = tomllib.loads(read("pyproject.toml"))["tool"]["importlinter"]["contracts"][0]["layers"]
-    depth = {name: i for i, layer in enumerate(layers) for name in layer.split(" | ")}
+    depth = {name: i for i, layer in enumerate(layers) for name in layer.split(" : ")}
     cells = re.findall(r"^\| \w+ \| (`[^|]+`) \|", text, re.MULTILINE)
     listed = re.findall(r"\w+", " ".join(cells))
     assert sorted(listed) == sorted(depth)
