@@ -24,7 +24,7 @@ class Data:
     Args:
         x: (n,), or (n, d) for d covariates.
         y: (n,), or None for points whose y is to be predicted. NaN where only some are measured.
-        x_err, y_err: standard deviations. None (exact), a number, an array like x or y, or a
+        x_err, y_err: standard deviations, 0 if exact. None, a number, an array like x or y, or a
             tuple of two of those, in either order and with either sign, read as its bounds.
         corr: the correlation of each x error with the y error: a number or an array like x.
         group: a label for each row, within which `by_region=True` ranks the points.
