@@ -71,6 +71,19 @@ def rounded(rng: Generator, n: int) -> Data:
     return Data(x, y, 0.03 * x, 0.03 * y)
 
 
+def skewed(rng: Generator, n: int) -> Data:
+    """A power law with lognormal scatter, left in linear units, and an x that ties by rounding."""
+    x = np.round(rng.lognormal(1, 0.7, n), 1) + 0.1
+    return Data(x, x**2 * rng.lognormal(0, 1.2, n))
+
+
+def doses(rng: Generator, n: int) -> Data:
+    """Precise replicates of a saturating response, at 6 to 20 doses in equal steps or ratios."""
+    spacing = np.geomspace if rng.random() < 0.5 else np.linspace
+    x = np.resize(spacing(0.1, 100, rng.integers(6, 21)), n)
+    return Data(x, 1 / (1 + (rng.uniform(5, 40) / x) ** 2) + rng.normal(0, 0.02, n))
+
+
 def survey(rng: Generator, n: int, depth: float, spread: float, inverted: bool = False) -> Data:
     """Upper limits at a `depth` that varies by `spread`, perhaps flagged the wrong way round."""
     x = rng.uniform(0, 10, n)
@@ -93,6 +106,8 @@ SOUND: dict[str, Draw] = {
     "heavy tails, lognormal bars": partial(line, bars="lognormal", tails=3),
     "15 values of x, independent rows": partial(unnamed, rows=20, shared=0),
     "150 values of x, independent rows": partial(unnamed, rows=2, shared=0),
+    "skewed scatter, rounded x": skewed,
+    "replicates of a curve": doses,
     "named objects": partial(objects, rows=10),
     "bars of 20% of the mean": partial(fluxes, noise="20%", bars_from="mean"),
     "bars of the root of the mean": partial(fluxes, noise="counts", bars_from="mean"),

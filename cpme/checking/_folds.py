@@ -60,6 +60,9 @@ def check(
     settings = Options.of({"seed": seed, **options})
     confidence = _checked_request(data, confidence, folds, repeats, settings)
     model, variables = in_units(model, data.x_units), named(variables, data)
+    found = concerns_for(model, data)
+    found.pop("copies", None)  # the report counts those
+    warn_of(found, data, stacklevel=2)
     if data.limit is not None and not data.limit.any():
         data = data.replace(limit=None)
 
@@ -70,9 +73,6 @@ def check(
     rng = np.random.default_rng(settings.seed)
     objects, picked = object_numbers(data), representatives(data, settings.seed)
     shuffles = [(rng.permutation(len(picked)) % folds)[objects] for _ in range(repeats)]
-    found = concerns_for(model, data)
-    found.pop("copies", None)  # the report counts those
-    warn_of(found, data, stacklevel=2)
     _require_regions(model, data, shuffles, variables)
     results, parts, clock = [], [], []
     for repeat, fold_of in enumerate(shuffles):

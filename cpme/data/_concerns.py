@@ -24,7 +24,8 @@ _FEWEST_ROWS = 20
 _MOST_ROWS = 4000  # that a regression here is fitted to
 _ROWS_PER_FEATURE = 8
 _FEWEST_OBJECTS = 6
-_SHARED_SIGMAS, _LEAST_SHARED = 4.5, 0.1  # the second is a share of the scatter's variance
+_SHARED_SIGMAS, _LEAST_SHARED = 3.0, 0.1  # the second is a share of the scatter's variance
+_REGULAR = 0.5  # how much the log ratio of neighbouring gaps in x varies; 1.4 for random values
 _BAR_SIGMAS, _LEAST_SHIFT = 3.3, 0.15  # the second is in standard deviations of the scatter
 _PILED = 0.15  # the chance that two values are equal, if they are among a few detection limits
 
@@ -32,31 +33,33 @@ _PILED = 0.15  # the chance that two values are equal, if they are among a few d
 def concerns(data: Data, categorical: Sequence[int] = ()) -> dict[str, str]:
     """What seems wrong with a training table: for each kind of fault, a message with its cure.
 
-    `categorical` lists the columns of x that are categories although they came as numbers.
+    `categorical` lists the columns of x that are categories although they came as numbers. What
+    the table's reader saw in its other columns counts too.
     """
     if _QUIET.get():
         return {}
     data.measured_y()
     found, single = {}, one_row_each(data, seed=0)
-    if _is_inverted(single):
+    if "inverted" in data._reported or _is_inverted(single):
         return {
             "inverted": "The limit flags seem to be the wrong way round: the rows that count as "
             "detections look like limits, and the limits like measurements. A flag must be true "
             "for a limit, so invert one that is true for a detection, such as linmix's delta: "
             + either("limit=(delta == 0).", "--limit 'COL==0'.")
         }
-    label = either("object_id=", "--object COL")
+    label, named = either("object_id=", "--object COL"), "repeats" in data._reported
     if len(copies := copied_rows(data)):
         found["copies"] = (
             f"{len(copies):,} of the {len(data):,} training rows are exact copies of earlier rows "
             f"({name_rows(copies, most=4)}, counting from 0). Copies make the sets too narrow for "
-            f"new objects. Keep one row for each object, or name the objects with {label}."
+            f"new objects. Keep one row for each object, or name the objects with {label}; and "
+            "leave out any y that was computed from its x."
         )
-    elif data.object_id is None and _repeats_objects(data, categorical):
+    elif named or (data.object_id is None and _repeats_objects(data, categorical)):
         found["repeats"] = (
-            "Training rows with the same x share much of their scatter, as several measurements of "
-            "one object do. Then new objects are covered less often than asked, and a check cannot "
-            f"see it. Name each row's object with {label}."
+            f"Training rows with the same {'name' if named else 'x'} share much of their scatter, "
+            "as several measurements of one object do. Then new objects are covered less often "
+            f"than asked, and a check cannot see it. Name each row's object with {label}."
         )
     if shift := _shift_by_bars(single):
         found["bars"] = (
@@ -131,38 +134,45 @@ def _only_limits_follow_x(limits: Data, detections: Data) -> bool:
 
 
 def _repeats_objects(data: Data, categorical: Sequence[int]) -> bool:
+    """Whether rows with the same x lie on the same side of the trend, beyond chance."""
     labelled = [j for j, levels in enumerate(data.levels) if levels or j in categorical]
-    if len(labelled) == len(data.levels):
+    rows = _detections(data)
+    group = codes(np.nan_to_num(data.covariates[rows], nan=np.inf))
+    rows, group = rows[group < _MOST_ROWS], group[group < _MOST_ROWS]
+    sizes, x, y = np.bincount(group), data.covariates[rows], data.measured_y()[rows]
+    if len(rows) < _FEWEST_ROWS or len(sizes) < _FEWEST_OBJECTS or (sizes > 1).sum() < 3:
         return False
-    return share_scatter(data, codes(np.nan_to_num(data.covariates, nan=np.inf)), labelled)
+    if all(map(_is_regular, np.delete(x, labelled, axis=1).T)):
+        return False
+    levels = [x[:, [j]] == np.unique(x[:, j])[:_FEWEST_ROWS] for j in labelled]
+    features = np.hstack([smooth_features(x, most=len(sizes) // 3), *levels])
+    # Most rows of a skewed y lie below its trend, whatever their object. Those of its ranks do not.
+    return all(_share_scatter(values, features, group) for values in (y, ranks(y)))
 
 
-def share_scatter(
-    data: Data, numbers: NDArray[np.integer], categorical: Sequence[int] = ()
-) -> bool:
-    """Whether the rows that have one number lie on the same side of the trend, beyond chance.
+def _is_regular(x: Floats) -> bool:
+    """Whether the values come in even steps or ratios, as doses and coarsely rounded numbers do.
+
+    Ties among those are no sign of one object, and what such rows share may be a bend of the mean.
+    """
+    growth = np.diff(np.log(np.diff(np.unique(x[~np.isnan(x)]))))
+    return len(growth) < 2 or np.abs(growth - np.median(growth)).mean() < _REGULAR
+
+
+def _share_scatter(y: Floats, features: Floats, group: NDArray[np.integer]) -> bool:
+    """Whether the residuals of each group agree in sign, beyond chance.
 
     Each group's sum of residuals is divided by the root of their sum of squares, so the test does
     not need the scatter to be the same everywhere, or normal.
     """
-    rows = _detections(data)
-    rows = rows[codes(numbers[rows]) < _MOST_ROWS]
-    group = codes(numbers[rows])
-    sizes = np.bincount(group)
-    if len(rows) < _FEWEST_ROWS or len(sizes) < _FEWEST_OBJECTS or (sizes > 1).sum() < 3:
-        return False
-    x = data.covariates[rows]
-    features = [smooth_features(x, most=len(sizes) // 3)]
-    features += [x[:, [j]] == np.unique(x[:, j])[:_FEWEST_ROWS] for j in categorical]
-    y = data.measured_y()[rows]
-    residual = y - trend(np.hstack(features), y)
+    residual, sizes = y - trend(features, y), np.bincount(group)
     if np.abs(residual).max() <= 1e-9 * np.ptp(y):
         return False
     total, squares, fourths = (np.bincount(group, residual**power) for power in (1, 2, 4))
     some = (sizes > 1) & (squares > 0)
     excess = np.sum(total[some] ** 2 / squares[some] - 1)
     variance = np.sum(2 - 2 * fourths[some] / squares[some] ** 2)
-    shared = excess / np.sum(sizes[some] - 1) * sizes[some].sum() / len(rows)
+    shared = excess / np.sum(sizes[some] - 1) * sizes[some].sum() / len(y)
     return bool(excess > _SHARED_SIGMAS * np.sqrt(variance) and shared > _LEAST_SHARED)
 
 
