@@ -10,6 +10,7 @@ from contextvars import ContextVar
 
 from cpme.errors import CpmeWarning
 
+_INNER = ("cpme.", "numpy.")  # `np.errstate`, as a decorator, stands between frames of cpme
 _FLAGS = ContextVar("flags", default=False)
 
 
@@ -57,7 +58,7 @@ def count(number: int, noun: str) -> str:
 def warn(text: str) -> None:
     """Issue a `CpmeWarning` that points at the line which called cpme."""
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("cpme."):
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(_INNER):
         frame, level = frame.f_back, level + 1
     warnings.warn(text, CpmeWarning, stacklevel=level)
 

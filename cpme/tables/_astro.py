@@ -22,6 +22,8 @@ _DESCRIPTION = re.compile(  # the files that it is for, and its lines up to the 
     r"^Byte-by-byte Description of files?:(.*)\n(?:(?:(?![-=]{6}).*\n)*+[-=]{6}.*\n){3}",
     re.MULTILINE | re.IGNORECASE,
 )
+# astropy overlooks the null of a column whose explanation starts with the * of a note.
+_NOTE_BEFORE_NULL = re.compile(r"(?m)^([\d -]{1,20} [AIFE][\d.]+ +\S+ +\S+ +)\*(?=[][?])")
 _PADDING = b"\xef\xbb\xbf \t\r\n"
 
 
@@ -51,7 +53,7 @@ def read_astro_text(text: str, kind: str, source: str, limit: SizeLimit) -> Tabl
     """Read a text in one of the formats that `astro_text_format` tells."""
     require("astropy.table", "astro", source, kind)
     # Lines, not one string, which astropy might take for a path or an address.
-    lines = text.strip("\n").split("\n")
+    lines = _NOTE_BEFORE_NULL.sub(r"\1", text).strip("\n").split("\n")
     # astropy gives every cell of a column the room of its longest, and a short line every column.
     longest = max((len(line) for line in lines if not line.startswith("#")), default=0)
     columns = len(re.findall(r"(?m)^[\d -]+ [AIFE]\d", text)) if kind == "MRT" else 0

@@ -18,6 +18,7 @@ _DECIMAL_COMMA = re.compile(r"[+-]?(\d*|[1-9]\d{0,2}(\.\d{3})+),\d+(e[+-]?\d+)?"
 _GROUPED_COMMA = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _GROUPED_POINT = re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+")
 _GROUPED_SPACE = re.compile(r"[+-]?[1-9]\d{0,2}([ '\u2019]\d{3})+([.,]\d+)?")
+_SHORT = re.compile(r"[-+]?[0-9]{1,9}(\.[0-9]{0,6})?")  # a float keeps all its digits
 _FORTRAN = re.compile(r"[+-]?\d*\.\d*d[+-]?\d+")
 
 _TIMES_TEN = re.compile(
@@ -58,6 +59,12 @@ def is_number(cell: str) -> bool:
     return any(
         form.fullmatch(cell) for form in (_PLAIN, _DECIMAL_COMMA, _GROUPED_COMMA, _GROUPED_POINT)
     )
+
+
+def by_value(labels: np.ndarray) -> np.ndarray:
+    """Labels, in which a number is spelled in one way: 02 and 2.0 are 2."""
+    same = {cell: f"{float(cell):.15g}" for cell in set(labels) if _SHORT.fullmatch(cell)}
+    return np.array([same.get(cell, cell) for cell in labels], dtype=object)
 
 
 def decimal_marks(cells: Iterable[str]) -> Counter[str]:

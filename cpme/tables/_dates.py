@@ -11,7 +11,7 @@ MJD = "d since MJD 0"
 JD = "d since JD 0"
 _MJD_OF_1970 = 40587
 # With the year first there is no doubt about which is the month.
-_DATE = re.compile(r"\s*\d{4}([-/])\d\d\1\d\d(?:[T ]\d\d:\d\d[\d:.]*(?: ?(?:Z|[-+][\d:]+))?)?\s*")
+_DATE = re.compile(r"\s*\d{4}([-/])\d\d?\1\d\d?(?:[T ]\d\d:\d\d[\d:.]*(?: ?(?:Z|[-+][\d:]+))?)?\s*")
 
 
 def is_date(cell: str) -> bool:

@@ -7,7 +7,7 @@ from cpme.tables._cells import is_blank
 from cpme.units._names import LOGARITHMS, PERCENT, plain_text, size_of
 
 _WRAPPED = re.compile(r"\((.*)\)|\[(.*)\]")
-_AFTER_NAME = re.compile(r"(.*\S)\s*(?:\(((?:[^()]|\([^()]*\))+)\)|\[([^][]+)\])")
+_AFTER_NAME = re.compile(r"(.*\S)\s*(?:\(((?:[^()]|\([^()]*\))+)\)|\[([^][]+)\]|, ([^,]+))")
 _LOGARITHM = re.compile(r"(?i)(?:log10|log|ln|dex|mag) ?[(\[](.+)[)\]]|(?:log10|log|ln) (.+)")
 _SHAPE_OF_UNIT = re.compile(
     r"[(\[].*[)\]]|units?|k|m?jy|\S+/\S+|(earth|jup|sol)\w* ?\w*", re.IGNORECASE
@@ -23,6 +23,10 @@ _LETTERS = {
     "V": ("volt|potential", "V"),
     "A": ("current", "A"),
     "S": ("conduct", "S"),
+    "J": ("energy|work|heat", "J"),
+    "N": ("force|load|weight", "N"),
+    "t": ("mass|weight|load|yield", "t"),
+    "M": ("conc", "mol/L"),
 }
 
 
@@ -42,8 +46,8 @@ def is_unit(text: str) -> bool:
         text = logarithm[1] or logarithm[2]
     if text.lower() in {*PERCENT, *LOGARITHMS} or _is_linear_unit(text):
         return text not in _LETTERS
-    per = re.fullmatch(r"[^\W\d][\w ]{0,11}/([^/]+)", text)
-    return per is not None and per[1] not in ("A", "S", "V") and _is_linear_unit(per[1])
+    per = re.fullmatch(r"[^\W\d][\w ]{0,11}/([^/]+?)(?: (?:as \w+|[dw]w|dry|wet))?", text)
+    return per is not None and per[1] not in {*_LETTERS} - {"L", "l"} and _is_linear_unit(per[1])
 
 
 def looks_like_unit(cell: str) -> bool:
@@ -84,7 +88,7 @@ def split_heading(heading: str) -> tuple[str, str]:
     parts = _AFTER_NAME.fullmatch(heading.strip()) if len(heading) < 200 else None
     if not parts:
         return heading, ""
-    name, unit = parts[1], (parts[2] or parts[3]).strip()
+    name, unit = parts[1], (parts[2] or parts[3] or parts[4]).strip()
     if unit in _LETTERS and re.search(_LETTERS[unit][0], name, re.IGNORECASE):
         return name, _LETTERS[unit][1]
     is_band = unit in ("g", "K") and _NAME_OF_MAGNITUDE.search(name)

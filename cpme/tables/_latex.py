@@ -39,8 +39,10 @@ _BETWEEN_ROWS = re.compile(
 _SPAN = re.compile(rf"\\multicolumn\s*\{{?\s*(\d{{1,3}})\s*\}}?\s*(?:{GROUP}|[lcr])")
 _DOWN = re.compile(rf"\\multirow{OPTION}\s*\{{(\d+)\}}{OPTION}\s*(?:{GROUP}|\*)")
 _JOINT = re.compile(
-    r"@\{[\s$]*(?:\\[,;!]\s*)*(?:([.,]|\\cdot)|(\\pm))(?:\s*\\[,;!])*[\s$]*\}|(?<=r)@\{\}(?=l)"
+    r"@\{[\s$]*(?:\\[,;!]\s*)*([.,]|\\cdot|\\pm|\\times)(?:\s*\\[,;!])*[\s$]*\}|(?<=r)@\{\}(?=l)"
 )
+_MARKS = {None: "", r"\cdot": ".", r"\pm": "±", r"\times": "x"}
+_ADDED_TO_CELLS = re.compile(r"[<>]\{[\s$]*(?:[-<>\d]|\\(?:times|cdot|[lg]eq?)(?![a-z]))[^}]*\}")
 _DEEPEST = 50
 
 
@@ -76,6 +78,8 @@ def _read(found: Environment, limit: SizeLimit, source: str) -> Table:
         raise InputError(
             f"{source} takes its rows from {included[1]}. Paste them in, or give that file."
         )
+    if added := _ADDED_TO_CELLS.search(found.columns):
+        raise InputError(f"{source}: {added[0]} changes a column's numbers. Put it in the cells.")
     latex = (found.head or "") + found.body
     steps = (1 if brace == "{" else -1 for brace in re.findall("[{}]", latex))
     if max(accumulate(steps), default=0) > _DEEPEST:
@@ -136,7 +140,7 @@ def _joined(head: str, mark: str, tail: str) -> str:
     if is_blank(tail):
         return head or tail
     is_number = is_value(tail) or re.match(r"[^a-zA-Z]*\d", tail)
-    return f"{head}{mark if is_number else ' '}{tail}".strip()
+    return f"{head}{mark if is_number else ' '}{tail}".strip().replace("x1e", "e")
 
 
 def _joints(columns: str) -> tuple[dict[int, str], int]:
@@ -153,9 +157,7 @@ def _joints(columns: str) -> tuple[dict[int, str], int]:
         return len(re.findall("[a-zA-Z]", re.sub(rf"{GROUP}|\[[^][]*\]", "", text)))
 
     joints = {
-        count(columns[: joint.start()]): "±"
-        if joint[2]
-        else (joint[1] or "").replace(r"\cdot", ".")
+        count(columns[: joint.start()]): _MARKS.get(joint[1], joint[1])
         for joint in _JOINT.finditer(columns)
     }
     return joints, count(columns) - len(joints)

@@ -19,7 +19,7 @@ _SYMBOLS = {
     "fs": ".", "sun": "⊙", "earth": "⊕", "arcsec": "arcsec", "arcmin": "arcmin", "arcdeg": "deg",
     "degr": "deg", "micron": "μm", "la": "≲", "ga": "≳", "lsim": "≲", "gsim": "≳", "lt": "<",
     "gt": ">", "textless": "<", "textgreater": ">", "textminus": "-", "ast": "*", "star": "*",
-    "log": "log ", "lg": "lg ",
+    "log": "log ", "lg": "lg ", "%": "%%",
     "msun": "M_⊙", "Msun": "M_⊙", "rsun": "R_⊙", "Rsun": "R_⊙", "lsun": "L_⊙", "Lsun": "L_⊙",
     "mearth": "M_⊕", "rearth": "R_⊕", "mjup": "M_Jup", "rjup": "R_Jup", "kms": "km/s",
 }  # fmt: skip
@@ -29,30 +29,29 @@ _COMMANDS = {
     "scshape slshape upshape mdseries normalfont boldmath centering raggedleft raggedright left "
     "right big Big displaystyle textstyle scriptstyle scriptscriptstyle tiny scriptsize "
     "footnotesize small normalsize large Large xspace hfil hfill strut relax protect ! /",
-    ("{", ""): "phantom hphantom vphantom phm label color",
-    ("[{", ""): "cellcolor rowcolor",
+    ("{", ""): "phantom hphantom vphantom phm label",
+    ("[{", ""): "color cellcolor rowcolor",
     ("[{{", ""): "rule",
     ("*{", " "): "hspace vspace",
     ("{", " "): "tablenotemark tablefootmark tnote",
     ("[", " "): "footnotemark \\ newline",
     ("[{", " "): "footnote",
-    (
-        "{",
-        "%(1)s",
-    ): "text textrm textsf texttt textbf textmd textit textsl textsc textup textnormal "
-    "emph mathrm mathsf mathtt mathbf mathit mathnormal mathcal boldsymbol bm pmb underline uline "
-    "mbox hbox fbox llap rlap smash ensuremath colhead dcolhead substack url nolinkurl",
+    ("{", "%(1)s"): "text textrm textsf texttt textbf textmd textit textsl textsc textup emph url "
+    "textnormal mathrm mathsf mathtt mathbf mathit mathnormal mathcal boldsymbol bm pmb underline "
+    "uline mbox hbox fbox llap rlap smash ensuremath colhead dcolhead substack nolinkurl",
     ("[{", "%(2)s"): "num tablenum object objectname makecell thead shortstack hyperref",
-    ("{{", "%(2)s"): "href hyperlink textcolor colorbox raisebox scalebox rotatebox",
+    ("{{", "%(2)s"): "href hyperlink raisebox scalebox rotatebox",
     ("[[{", "%(3)s"): "makebox",
-    ("[{{", "%(3)s"): "parbox",
+    ("[{{", "%(3)s"): "parbox textcolor colorbox",
     ("{", "^%(1)s"): "textsuperscript",
     ("{", "_%(1)s"): "textsubscript",
     ("{{", "%(1)s/%(2)s"): "frac",
 }
 _ACCENTS = {*"`'^\"~=.", *"cvuHrk", "hat", "bar", "tilde", "dot", "vec"}
 _AROUND_LINES = re.compile(rf"\\begin\{{tabular\}}{OPTION}{GROUP}|\\end\{{tabular\}}")
-_WHITE = re.compile(r"\\(?:text)?color\s*\{white\}")  # padding, or text on a dark cell
+# White digits are padding, or else text on a dark cell.
+_WHITE = re.compile(r"\\(?:text)?color\s*(?:\[\w+\])?\{(?:white|F{6}|(?:(?:1|255),? ?){1,3})\}")
+_THOUSANDS = re.compile(r"\d[{$]*(?:\\[,; ]|[~ ]|\\thinspace ?)[}$]*\d")
 _LONGEST = 5000
 _SIGN = r"(?:[*⋆∗†‡§¶]+|\(?[a-z](?:,[a-z])*\)?|\(\d+\))"  # noqa: RUF001
 _MARK_ON_VALUE = re.compile(rf"\s*(?:\^\s*{_SIGN}|[*⋆†‡]+)$")
@@ -76,7 +75,8 @@ def plain_cell(latex: str) -> str:
         if number.startswith("±") and is_number(number[1:]):  # an error in a column of its own
             number = number[1:].strip()
         if is_value(number):
-            return latex if _WHITE.search(latex) else number
+            two_numbers = re.search(r"\d \d", number) and not _THOUSANDS.search(latex)
+            return latex if two_numbers or _WHITE.search(latex) else number
     text = _MARK_ON_NAME.sub("", text)
     return "" if text in ("⋯", "…") else text
 

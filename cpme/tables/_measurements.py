@@ -7,19 +7,21 @@ from cpme.tables._cells import is_blank, is_number, tidy
 
 _LONGEST = 100  # characters of a cell that holds a value
 _LIMIT = re.compile(
-    r"\s*\$?\s*(?:(<(?:or)?=|<|[≤≦⩽≲\uff1c]|\\(?:leq?|lesssim)(?![a-z]))"
-    r"|>(?:or)?=|>|[≥≧⩾≳\uff1e]|\\(?:geq?|gtrsim)(?![a-z]))\s*\$?\s*([^$]*)\$?\s*"
+    r"(?i)\s*\$?\s*(?:(<(?:or)?=|<|less than|[≤≦⩽≲\uff1c]|\\(?:leq?|lesssim)(?![a-z]))"
+    r"|>(?:or)?=|>|greater than|[≥≧⩾≳\uff1e]|\\(?:geq?|gtrsim)(?![a-z]))\s*\$?\s*([^$]*)\$?\s*"
 )
 # How laboratories write a result beyond the range of a method, without its number.
 _THRESHOLD = r"(?:[lu]?lo[dq]|[imr]?dl|[mp]?ql|m?rl|lor|mda|lld|(?:detection|reporting)? ?limit)"
 _BELOW = re.compile(
-    rf"n[./]? ?d\.?|b\.?d\.?(?:l\.?)?|b[lq][lqd]|blo[dq]|brl|u|undetected|no[nt][ -]?detect(?:ed)?"
-    rf"|(?:<=?|≤|below) ?(?:{_THRESHOLD}|d\.l\.|detection)?",
+    rf"n/? ?d|bd|b[lq][lqd]|b{_THRESHOLD}|u|undetected|no[nt][ -]?detect(?:ed)?"
+    rf"|(?:<=?|≤|below|less than|under(?= ?r)) ?(?:the )?(?:{_THRESHOLD}|detection|range)?",
     re.IGNORECASE,
 )
-_ABOVE = re.compile(rf"a[dq]l|alo?q|(?:>=?|≥|above) ?(?:{_THRESHOLD}|range)?", re.IGNORECASE)
+_ABOVE = re.compile(
+    rf"a[dq]l|alo?q|(?:>=?|≥|above|greater than|over(?= ?r)) ?(?:the )?(?:{_THRESHOLD}|range)?"
+)
 # Such a word before or after the number: ND<1, <LOD (0.5), <1 ND, 1.0 U.
-_WORD_FIRST = re.compile(r"(\D+?)\s*(?:\(\s*<?([^()]+)\)|<([^()]+))")
+_WORD_FIRST = re.compile(r"(\D+?)[\s,]*(?:[(\[]\s*<?([^()]+)[)\]]|<([^()]+))")
 _WORD_LAST = re.compile(r"<\s*(\S+)\s+\(?(\D+?)\)?|<?\s*([^U]+?)\s*UJ?")
 _SIZE = r"((?:\d+(?:[.,]\d*)?|\.\d+)(?:e[-+]?\d{1,3})?)"
 _VALUE = rf"([-+]?{_SIZE[1:]}"
@@ -36,7 +38,7 @@ def limit_word(cell: str) -> int:
     >>> [limit_word(cell) for cell in ("ND", "b.d.l.", "< LOD", ">ULOQ", "NA", "<1")]
     [1, 1, 1, -1, 0, 0]
     """
-    text = " ".join(tidy(cell).split())
+    text = " ".join(re.sub(r"(?<=[a-z])\.", "", tidy(cell)).split())
     return 1 if _BELOW.fullmatch(text) else -1 if _ABOVE.fullmatch(text) else 0
 
 

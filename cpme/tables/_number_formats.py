@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 # A limit, or a laboratory's mark of one. Other text beside a number, such as a unit, decorates it.
-MARK_OF_LIMIT = re.compile(r"[<>≤≥]|(?<![\w/.])(UJ?|ND|BDL)(?![\w/])")
+MARK_OF_LIMIT = re.compile(r"[<>≤≥]|(?<![\w/.])(UJ?|(?i:n\.?d|b\.?d\.?l|\w+ than))(?![\w/])")
 
 _TOKEN = re.compile(r'"[^"]*"|\[[^]]*\]|[\\_*].|General|E[-+]|.', re.IGNORECASE)
 _CONDITION = re.compile(r"\[([<>=]{1,2})\s*(-?(?:\d+\.?\d*|\.\d+)(?:E[-+]?\d+)?)\]", re.IGNORECASE)

@@ -48,10 +48,8 @@ def _check_size(content: bytes, file: Any, limit: SizeLimit) -> None:
     for column, chunks in zip(file.schema, columns, strict=True):
         count = sum(chunk.num_values for chunk in chunks)
         stored = sum(chunk.total_uncompressed_size for chunk in chunks)
-        cells, size = (
-            cells + count,
-            size + max(stored, count * max(column.length, _BYTES_IN_A_CELL)),
-        )
+        cells += count
+        size += max(stored, count * max(column.length, _BYTES_IN_A_CELL))
     check = partial(limit.check, rows=file.metadata.num_rows, columns=len(columns), cells=cells)
     check(characters=size)
     size = 0
@@ -83,7 +81,7 @@ def _length_of_text(array: Any) -> int:
 
 
 def arrow_fields(table: Any) -> Iterator[Field]:
-    """The columns of an Arrow table, with the units that pandas, a VOTable or its fields declare."""
+    """The columns of an Arrow table, with the units that pandas, a VOTable or Arrow declare."""
     about = table.schema.metadata or {}
     declared = json.loads(about.get(b"PANDAS_ATTRS", "{}")).get("units")
     units = (

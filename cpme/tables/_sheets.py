@@ -14,7 +14,7 @@ from typing import Any
 from cpme.errors import name_rows
 from cpme.tables._decoding import SizeLimit
 from cpme.tables._libraries import require
-from cpme.tables._number_formats import is_percentage, shown
+from cpme.tables._number_formats import MARK_OF_LIMIT, is_percentage, shown
 
 READ_AS_FRACTIONS = (
     "cells shown as percentages were read as fractions, so 5% is 0.05. "
@@ -89,8 +89,16 @@ def xlsx_sheets(content: bytes, source: str) -> Iterator[Sheet]:
                     sheet.put(number, cell["column"], value)
         for area in parser.merged_cells.mergeCell if parser.merged_cells else ():
             sheet.merged.append((area.min_col, area.min_row, area.max_row))
-        if lost:
+        rules = (rule for area in parser.formatting for rule in area.rules)
+        styles = [book._differential_styles[rule.dxfId] for rule in rules if rule.dxfId is not None]
+        if any(style.numFmt and MARK_OF_LIMIT.search(style.numFmt.formatCode) for style in styles):
             sheet.remark = (
+                "a conditional format shows some numbers as limits, but they were read as values. "
+                "Write the limits in the cells, as in <0.5."
+            )
+        if lost:
+            sheet.remark += " Also, " if sheet.remark else ""
+            sheet.remark += (
                 f"the formulas in {name_rows(lost, 'cell', most=4)} have no result, and were taken "
                 "as missing. To get one, open the workbook in a spreadsheet and save it."
             )

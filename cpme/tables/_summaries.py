@@ -9,13 +9,13 @@ from cpme._util.wording import warn
 from cpme.errors import name_rows
 
 _STATISTIC = re.compile(
-    r"(?:(?:grand|overall|sample|weighted|geometric|arithmetic) )?"
+    r"(?:(?:grand|overall|sample|column|weighted|geometric|arithmetic) )?"
     r"(?:(?P<sure>(?:sub-?)?totals?|sum|(?:geo)?mean|average|avg|median|variance|count"
     r"|st(?:d|andard)?[._ ]*(?:dev(?:iation)?|err(?:or)?)(?:\.[sp])?|minimum|maximum)"
     # These could also be an element, a state or a name.
-    r"|n|s\.?d|s\.?e(?:\.?m)?|std|var|%? ?(?:cv|rsd)|rms|min|max|range|mode|iqr|q[13]"
+    r"|n|s\.?d|s\.?e(?:\.?m)?|std|var|%? ?(?:cv|rsd)|rms|min|max|range|mode|iqr|q[13]|overall"
     r"|(?:25|50|75)%)"
-    r"\.?(?: ?(?:%|\(.*\)|(?:±|\+/-) ?\w+|of .*|values?))? ?[:=]?",
+    r"\.?(?: ?(?:%|\(.*\)|(?:±|\+/-) ?\w+|of .*|values?|result))? ?[:=]?",
     re.IGNORECASE,
 )
 _LONGEST_BLOCK = 12
@@ -48,7 +48,11 @@ def without_summaries(
         if any(sure[name] for name in names):
             if last or among_names or (len(names) > 1 and 2 * others > len(labels)):
                 left_out.update(run)
-        elif last and (len(names) > 2 or lines[run[0]] > lines[run[0] - 1] + 1):
+        elif last and (
+            len(names) > 2
+            or {name.lower() for name in names} == {"min", "max"}
+            or lines[run[0]] > lines[run[0] - 1] + 1
+        ):
             left_out.update(run)
     # Below an empty line, the rows beside a mean are statistics too, whatever they are called.
     gaps = [i for i in range(1, len(lines)) if lines[i] > lines[i - 1] + 1]
@@ -59,12 +63,10 @@ def without_summaries(
     ):
         left_out.update(range(gaps[0], len(lines)))
     if left_out:
-        first, where = (
-            labels[min(left_out)],
-            name_rows([lines[i] for i in sorted(left_out)], "line"),
+        first, *more = places = sorted(left_out)
+        what = "are rows of totals, and were" if more else "is a row of totals, and was"
+        warn(
+            f"{source}: {name_rows([lines[i] for i in places], 'line')} {what} left out "
+            f"({labels[first]!r}). If that is data, rename it."
         )
-        what = (
-            "is a row of totals, and was" if len(left_out) == 1 else "are rows of totals, and were"
-        )
-        warn(f"{source}: {where} {what} left out ({first!r}). If that is data, rename it.")
     return [i for i in range(len(labels)) if i not in left_out]

@@ -38,7 +38,9 @@ _PREFIXED = {
     "L": ("dm3", "umd"), "l": ("L", "umd"), "mol": ("mol", "pnum"), "A": ("A", "um"),
     "Pa": ("kg/m/s2", "hkMG"), "bar": ("1e5 Pa", "m"), "mmHg": ("133.322387415 Pa", ""),
     "mM": ("mmol/L", ""), "uM": ("umol/L", ""), "nM": ("nmol/L", ""),
-    "degC": ("K", ""), "degF": ("K/1.8", ""),
+    "degC": ("K", ""), "degF": ("K/1.8", ""), "J": ("W s", "k"), "N": ("J/m", "k"),
+    "Wh": ("W h", "kM"), "t": ("1e3 kg", ""), "ha": ("1e4 m2", ""), "Ma": ("Myr", ""),
+    "ka": ("kyr", ""), "in": ("inch", ""), "M": ("mol/L", ""),
 }  # fmt: skip
 _SYMBOLS = {
     prefix + symbol: f"1e{_PREFIXES[prefix]} {symbol}" if prefix else definition
@@ -51,6 +53,8 @@ _SPELLINGS = {
     "meter metre": "m", "km kilometer kilometre": "km", "centimeter centimetre": "cm",
     "micron": "um", "angstrom": "1e-10 m", "au": "149597870700 m", "parsec": "pc",
     "ly lyr": "299792458 m yr/s", "ft": "0.3048 m", "liter litre": "L",
+    "inch inches": "0.0254 m", "mi mile": "5280 ft", "psi": "9.80665 lb m s-2 inch-2",
+    "tonne": "t", "month": "yr/12", "permil": "1e-3",
     "gram": "g", "kilogram": "kg", "lb": "0.45359237 kg", "kelvin": "K", "erg": "1e-7 W s",
     "sec second": "s", "min minute": "60 s", "hr hour": "h", "day": "d", "wk week": "7 d",
     "yr year": "yr", "rad radian": "rad", "deg degree": f"{math.pi / 180} rad",
@@ -105,6 +109,9 @@ _REWRITES = (
     (r"(?i)(?:(?:\^?[°∘]|\bdeg(?:rees?)?)[ _.]?(?:f|fahrenheit)|\bfahrenheit|^oF)\b", "degF"),
     (r"(?:\^?[°∘]|\bdeg(?:rees?)?)[ _]?K\b", "K"),
     (r"\bmcg\b", "ug"),
+    (r"(?i)^(?:wt|mass)\.? ?%$|^% ?w/w$", "kg/100kg"),
+    (r"Å", "angstrom"),
+    (r"‰", "permil"),
 )
 _NUMBER = r"[-+]?\d+(?:\.\d+)?"
 _FACTOR = re.compile(  # 10+3, 10^3, 1e3, 1.5x10+3 or 0.1
@@ -123,6 +130,8 @@ def plain_text(text: str) -> str:
     for pattern, replacement in _REWRITES:
         text = re.sub(pattern, replacement, text)
     text = text.strip()
+    if re.fullmatch(r"[MUN]G/(L|KG|ML|DL|G)", text):  # as laboratories' databases write them
+        return text.lower()
     return text[1:-1].strip() if re.fullmatch(r"\([^()]*(\([^()]*\)[^()]*)*\)", text) else text
 
 

@@ -77,9 +77,10 @@ def test_a_table_of_a_votable_is_chosen_by_name(read):
     np.testing.assert_array_equal(read(text, table="b").numbers("x"), [2, np.nan])
 
 
-def test_a_null_is_compared_as_a_number(read):
+@pytest.mark.parametrize("null", ["?=2.1", "*?=2.1", "*[0/9]?=2.1"])
+def test_a_null_is_compared_as_a_number(read, null):
     pytest.importorskip("astropy")
-    table = read(MRT.replace("? Radius", "?=2.1 Radius"))
+    table = read(MRT.replace("? Radius", f"{null} Radius"))
     np.testing.assert_array_equal(table.numbers("radius"), [np.nan, np.nan, 0.25])
     ipac = "|     x|\n|double|\n|    km|\n|   -99|\n -99.00\n    2.5\n"
     np.testing.assert_array_equal(read(ipac).numbers("x"), [np.nan, 2.5])

@@ -14,7 +14,7 @@ import pytest
 
 from cpme import units
 from cpme.errors import CpmeWarning, InputError
-from cpme.tables import read_table
+from cpme.tables import read_table, to_data
 from cpme.tables._number_formats import shown
 from cpme.tables._reader import parse_table
 
@@ -32,6 +32,15 @@ MARKUP = r"""& & & \\ \\ { } { } $ \hline \multicolumn \multicolumn{2}{c} \multi
     \fi @{.} r@{$\pm$}l D *{9}{c} \tablenotemark \makebox \begin \end \verb \( \[ \] \% \ ~"""
 LATEX = MARKUP.split()
 FORMATS = [*'0#?.,;;%@\\"[]<>=_*- ', "General", "E+", "[<1]", "[Red]", '"<"', '"ND"']
+
+EXTREMES = [*NUMBERS, *WORDS, "", "", "<", ">", "±", "%", "-", "1e308", "1e-320", "-999"]
+OPTIONS = [{"log_x": True}, {"log_y": True}, {"y_err": "e"}, {"y_err": "b,e", "y_err_as": "ends"}]
+OPTIONS += [{"y_err": "e", "y_err_as": kind} for kind in ("variance", "percent", "dex")]
+OPTIONS += [{"x_err": "e"}, {"y_err": "e", "limit_below": 3}, {"upper_limit": "e"}]
+OPTIONS += [{"lower_limit": 0.5}, {"limit": "e<1"}, {"categorical": "name"}, {"object": "name"}]
+OPTIONS += [{"x": ["a", "b"], "gaps": "b"}, {"weight": "e"}, {"group": "name"}]
+OPTIONS += [{"x": ["a", "b"], "x_err": ["e", "5%"], "x_cov": "a,b,name"}]
+OPTIONS += [{"x_err": "b", "y_err": "e", "corr": "name"}]
 
 TEXTS = [
     'Title\n\nname,x (km),y\n,,mag\n"a b",1.5,2±0.1\nc,2.5,<3\nd,3,4\n\nMean,2,3\nNote: a b c\n',
@@ -101,16 +110,35 @@ def filters(rng):
     assert 0 < len(table) <= 3
 
 
+def to_points(rng):
+    def column():
+        odd = rng.choice([0, 0.1, 0.9])
+        plain = (f"{rng.lognormvariate(0, 1):.2f}" for _ in range(rows))
+        return [joined(rng, EXTREMES, 2) if rng.random() < odd else cell for cell in plain]
+
+    rows, keywords = rng.choice([1, 3, 14]), {"x": "a", "y": "y"}
+    for options in rng.sample(OPTIONS, 3):
+        keywords |= options
+    train, new = ({name: column() for name in ("a", "b", "y", "e", "name")} for _ in range(2))
+    yield train, new, keywords
+    data = to_data(train, **keywords)
+    assert len(data) + len(data.left_out) == len(data.table)
+    data.read_new(new)
+
+
 def number_formats(rng):
     yield (number_format := joined(rng, FORMATS, 10))
     assert isinstance(shown(rng.choice([-2.5, 0.0, 1e300]), number_format), str | float)
 
 
-@pytest.mark.parametrize("trial", [cells, layouts, latex, unit_names, filters, number_formats])
+TRIALS = [cells, layouts, latex, unit_names, filters, number_formats, to_points]
+
+
+@pytest.mark.parametrize("trial", TRIALS)
 @pytest.mark.parametrize("seed", range(int(os.environ.get("CPME_FUZZ_ROUNDS", 1))))
 def test_a_result_or_an_input_error(seed, trial):
     rng = random.Random(seed)
-    for _ in range(200):
+    for _ in range(40 if trial is to_points else 200):
         steps = trial(rng)
         given = next(steps)
         with warnings.catch_warnings(), suppress(InputError):

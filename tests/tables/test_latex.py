@@ -131,6 +131,7 @@ def test_layouts(read, layout):
         (r"\llap{$-$}1.2", -1.2, []),
         (r"\href{https://example.org/a%20b?c=1&d}{2.5}", 2.5, []),
         (r"\raisebox{2pt}{\textcolor{red}{2.5}}", 2.5, []),
+        (r"\textcolor[rgb]{1,0,0}{\color[gray]{0.5}2.5}", 2.5, []),
         (r"\err531", 5, [1, 3]),
         (r"\sci{2}", 2000, []),
         (r"\sci[4]{2}", 20000, []),
@@ -153,6 +154,7 @@ def test_cells(read, cell, value, errors):
         *(r"\unknown 0.5", r"1\unknown{2}", r"\unknown", r"\sout{3}", r"$\sim5$", "$2^{3}$"),
         *("1--2", r"$1\pm2\pm3$", r"$\frac12$", r"$\sqrt4$", r"$0.\overline{3}$", r"\cite{2}"),
         *(r"\textcolor{white}{-}2", r"2\hspace{1em}5", r"\ref{3}", r"\textbf", r"\setlength{1}2"),
+        *(r"\makecell{1\\200}", r"5\quad200", r"\textcolor[rgb]{1,1,1}{-}2"),
     ],
 )
 def test_a_cell_that_is_not_understood_is_never_some_other_number(read, cell):
@@ -167,6 +169,18 @@ def test_a_cell_that_is_not_understood_is_never_some_other_number(read, cell):
 def test_a_font_leaves_its_text(read, font):
     table = read(tabular(rf"n & x \\ \{font}{{A}} & 7 \\ \{font}{{B}} & 8", "lc"))
     assert list(table.text("n")) == ["A", "B"]
+
+
+def test_a_percent_sign_is_printed(read):
+    table = read(tabular(r"f (\%) & g \\ \hline 2 & 7\% \\ 3 & 8.5\,\%", "cc"))
+    assert (table.units, list(table.numbers("g"))) == (("%", "%"), [7, 8.5])
+
+
+@pytest.mark.parametrize("column", [">{$-}c<{$}", ">{$<$}c", r"c<{$\times10^3$}"])
+def test_a_column_type_that_changes_its_numbers_is_refused(read, column):
+    with pytest.raises(InputError, match="changes a column's numbers"):
+        read(tabular(NAMES + ROWS, "lc" + column))
+    assert len(read(tabular(NAMES + ROWS, r"l>{$}c<{$}>{\hspace{2pt}\bfseries}c"))) == 2
 
 
 def test_labels_in_an_unknown_command_stay_apart(read):
@@ -204,6 +218,7 @@ def test_a_macro_means_what_it_does_where_it_is_used(read, before, after, value)
         ("r@{.}l", r"\unknown & 50", nan),
         ("r@{,}l", "2 & 50", 2.5),
         ("r@{}l", "2 & .50", 2.5),
+        (r"r@{$\times$}l", "2.5 & $10^3$", 2500),
         (r"r@{$\pm$}l", " & 0.1", nan),
         (r"r@{$\pm$}l", "2.5 & --", 2.5),
     ],

@@ -46,6 +46,7 @@ def test_undeclared_markers_are_noticed(data_dir, name, column, marker):
 def test_no_column_of_a_clean_table_is_taken_to_have_markers(data_dir):
     pytest.importorskip("astropy")
     marked = {"msigma_bhcompilation", "sparc_btfr", "xgass", "SOURCES"}
+    marked |= {"dwarf_stars", "pantheon_plus"}
     paths = [path for path in data_dir.iterdir() if path.stem not in marked]
     assert paths
     for table in map(read_table, paths):

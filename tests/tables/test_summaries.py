@@ -19,6 +19,8 @@ def text(labels):
         [*NAMES, "count", "mean", "std", "min", "25%", "max"],
         [*NAMES, "Average (n=8)", "Std. Dev.", "%CV"],
         [*NAMES, "", "SD"],
+        [*NAMES, "Min", "Max"],
+        [*NAMES, "Column mean", "Total Result"],
         [*NAMES, "", "Mean", "Bias", "Upper LoA"],
         ["Median", "Range", *NAMES],
         [*NAMES[:4], "Subtotal", *NAMES[4:], "Subtotal", "Grand total:"],

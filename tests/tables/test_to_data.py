@@ -53,6 +53,9 @@ def assert_reference(data, rows=slice(None)):
         "BDL(0.8)",
         "<LOD (0.8)",
         "<0.8 ND",
+        "ND, <0.8",
+        "ND [<0.8]",
+        "Less than 0.8",
         "0.8 U",
         "<0.8 U",
         "0.8UJ",
@@ -66,7 +69,25 @@ def test_a_limit_with_its_number(cell):
 
 
 @pytest.mark.parametrize(
-    "word", ["ND", "n.d.", "N/D", "BDL", "bdl", "BLQ", "<LOD", "< DL", "<MDL", "not detected", "U"]
+    "word",
+    [
+        "ND",
+        "n.d.",
+        "N/D",
+        "BDL",
+        "bdl",
+        "BLQ",
+        "<LOD",
+        "< DL",
+        "<MDL",
+        "not detected",
+        "U",
+        "<L.O.D.",
+        "b.d.l.",
+        "BMDL",
+        "below the detection limit",
+        "under range",
+    ],
 )
 def test_a_non_detection_with_no_number_asks_for_its_limit(word):
     data, text = said(to_data, wells(word), **XY)
@@ -76,7 +97,9 @@ def test_a_non_detection_with_no_number_asks_for_its_limit(word):
     assert_reference(to_data(wells(word, DL=LIMIT), **XY, upper_limit="DL"))
 
 
-@pytest.mark.parametrize("form", ["{} J", "{}*", "~{}", "AQL", ">ULOQ", "lost", "#DIV/0!", "inf"])
+@pytest.mark.parametrize(
+    "form", ["{} J", "{}*", "~{}", "AQL", ">ULOQ", "over range", "lost", "#DIV/0!", "inf"]
+)
 @pytest.mark.parametrize("below", ["ND", ""])
 def test_a_cell_that_is_no_non_detection_never_becomes_one(form, below):
     data, text = said(to_data, wells(below, form, DL=LIMIT), **XY, upper_limit="DL")
@@ -270,6 +293,45 @@ def test_joins_by_number_by_two_names_and_from_a_second_sheet(tmp_path):
     assert_array_equal(data.read_new({"id": [7, 3]}).x, IRON[[6, 2]])
 
 
+def test_keys_match_by_value_unless_that_would_merge_two():
+    sites = pd.DataFrame({"id": np.arange(1, 41), "iron": IRON})
+    results = wells(id=[f"{k:03}" for k in range(1, 41)]).drop(columns="iron")
+    assert_reference(to_data(results, **XY, join=sites))
+    names = [f"7.{k}" for k in range(1, 41)]  # among them 7.1 and 7.10
+    assert_reference(to_data(results.assign(id=names), **XY, join=sites.assign(id=names)[::-1]))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "value"),
+    [
+        (" (mg/L)", " (UG/L)", 0.005),
+        (", mg/L", ", µg/L", 0.005),
+        (" (wt%)", " (ppm)", 0.0005),
+        (" (ppm)", " (‰)", 5000),
+        (" (kPa)", " (psi)", 34.47379),
+        (" (cm)", " (in)", 12.7),
+        (" (nm)", " (Å)", 0.5),
+        (" (Ma)", " (ka)", 0.005),
+        (" (kJ)", " (kWh)", 18000),
+        (" (mg/kg dw)", " (mg/kg dw)", 5),
+    ],
+)
+def test_a_heading_is_found_without_its_unit_and_converted(old, new, value):
+    train = to_data(wells().rename(columns={"iron": f"iron{old}"}), **XY)
+    assert_allclose(train.read_new({f"iron{new}": [5]}).x, value, rtol=1e-6)
+
+
+def test_a_date_with_its_year_first_needs_no_leading_zeros():
+    assert list(to_data({"day": ["2000/1/2", "2000-2-1"]}, x="day").x) == [51545, 51575]
+
+
+@pytest.mark.parametrize("what", ["sum", "mean"])
+def test_a_row_of_totals_is_named_whatever_its_label(what):
+    table = pd.DataFrame({"iron": IRON, "arsenic": TRUE})
+    table.loc[40], table.loc[41] = table.agg(what), table.std()
+    assert f"row 41 is the {what} of the rows above" in said(to_data, table, **XY, log_y=True)[1]
+
+
 def test_covariances_follow_logarithms_and_units():
     rng = np.random.default_rng(1)
     a, b, rho = rng.uniform(2, 9, 30), rng.uniform(20, 90, 30), rng.uniform(-0.9, 0.9, 30)
@@ -309,6 +371,7 @@ def repeated(rng, sizes, shared, name="name", same_x=True):
 def test_objects_are_counted_and_new_rows_need_no_name():
     table = repeated(np.random.default_rng(0), [4] * 12, 0.8)
     assert 'add object="name"' in said(to_data, table, x="x", y="y")[1]
+    to_data(table.assign(class_star=table.index // 4 / 20).drop(columns="name"), x="x", y="y")
     data = to_data(table, x="x", y="y", object="name")
     assert list(data.object_id) == list(table.name)
     assert "48 rows of the table, which measure 12 objects" in data.summary

@@ -84,6 +84,8 @@ def test_a_cell_shown_as_a_percentage_is_one(read):
         ('"<"0.0', 1.25, 1.25, 1),
         (r"\>0.0", 2.5, 2.5, -1),
         ('[Red]"< "General', 2.5, 2.5, 1),
+        ('"less than "0.0', 2.5, 2.5, 1),
+        ('"n.d. "0.0', 2.5, np.nan, 0),
         ('0.0;"<"0.0', -2.5, 2.5, 1),
         ('0.0;"<"0.0', 2.5, 2.5, 0),
         ('[<2]"<2";0.0', 0.3, 2, 1),
@@ -98,6 +100,19 @@ def test_a_cell_shown_as_a_percentage_is_one(read):
 def test_a_format_that_shows_a_limit_makes_one(read, kind, number_format, stored, value, flag):
     table = read(workbook(kind, S=[["x", "y"], [3, 7], [4, 8], [5, (stored, number_format)]]))
     assert_array_equal(table.limits("y", warn=False), [[7, 8, value], [0, 0, flag]])
+
+
+def test_a_conditional_format_that_shows_a_limit_is_reported(read):
+    def mark(book):
+        from openpyxl.formatting.rule import Rule
+        from openpyxl.styles import differential, numbers
+
+        style = differential.DifferentialStyle(numFmt=numbers.NumberFormat(200, '"<"0.0'))
+        rule = Rule("cellIs", operator="lessThan", formula=["3"], dxf=style)
+        book.active.conditional_formatting.add("C2:C4", rule)
+
+    with pytest.warns(CpmeWarning, match="conditional format shows some numbers as limits"):
+        assert_clean(read(edited(workbook("xlsx", S=[HEADER, *BODY]), mark)))
 
 
 def test_an_opendocument_cell_is_its_value_unless_it_shows_something_else(read):

@@ -27,7 +27,11 @@ from cpme.tables._to_data.roles import (
 from cpme.tables._to_data.rows import read_rows
 from cpme.tables._to_data.suspect_bars import warn_of_implausible_bars
 from cpme.tables._to_data.suspect_columns import warn_of_inverted_flag, warn_of_unused_limits
-from cpme.tables._to_data.suspect_repeats import warn_of_copies, warn_of_repeated_names
+from cpme.tables._to_data.suspect_repeats import (
+    warn_of_copies,
+    warn_of_repeated_names,
+    warn_of_totals,
+)
 
 Columns: TypeAlias = Column | Sequence[Column]
 Error: TypeAlias = Column | float | tuple[Column | float, Column | float] | None
@@ -194,6 +198,7 @@ def _training_points(recipe: Recipe, filters: list[str], lines: list[str]) -> Ta
 
     data = assembled(rows, table, recipe, lines)
     warn_of_implausible_bars(roles.variables, table, data, used)
+    warn_of_totals(roles, table, used)
     said = {
         "inverted": inverted,
         "copies": warn_of_copies(data, data.rows, table.source),

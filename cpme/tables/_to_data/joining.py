@@ -7,16 +7,19 @@ import pandas as pd
 
 from cpme._util.wording import count, spell
 from cpme.errors import InputError, name_rows
+from cpme.tables._cells import by_value
 from cpme.tables._table import Table
 
 
 def joined(table: Table, other: Table, on: str | None) -> tuple[Table, str]:
     """Every row of `table` with the cells of its match in `other`, and a line on how many match."""
     left, right = _keys(table, other, on)
-    own, keys = table.labels(left), pd.Series(other.labels(right))
-    if (twice := (keys.duplicated() & (keys != "")).to_numpy()).any():
+    own, keys = table.labels(left), other.labels(right)
+    if all(len(set(by_value(cells))) == len(set(cells)) for cells in (own, keys)):
+        own, keys = by_value(own), by_value(keys)  # unless 1.1 and 1.10 are two names
+    if (twice := pd.Series(keys).duplicated().to_numpy() & (keys != "")).any():
         raise InputError(
-            f"{other.source}: {other.name(right)} repeats {keys[twice].iloc[0]!r} "
+            f"{other.source}: {other.name(right)} repeats {keys[twice][0]!r} "
             f"({name_rows(other.rows[twice], most=4)}). {spell('join')} needs one row for each."
         )
     place = {key: i for i, key in enumerate(keys) if key}

@@ -1,6 +1,5 @@
 """From the columns of a table to the fields of `Data`, with a reason for each unusable row."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,13 +10,13 @@ from cpme._util.wording import spell
 from cpme.data import LIMIT_ON_X
 from cpme.data._arrays import Cells
 from cpme.errors import InputError, name_rows
+from cpme.tables._cells import by_value
 from cpme.tables._table import Table
 from cpme.tables._to_data.bars import in_fit_units, need_values, read_bars
 from cpme.tables._to_data.limits import NON_DETECTION, SIDES, place_limits
 from cpme.tables._to_data.reasons import Reasons
 from cpme.tables._to_data.roles import ColumnRoles, Covariance, VariableColumns, is_given
 
-_DECIMAL = re.compile(r"[-+]?[0-9]{1,9}(\.[0-9]{0,6})?")
 _ROUNDING = 1e-9  # by which a correlation may pass its bound
 
 
@@ -84,7 +83,8 @@ def read_rows(roles: ColumnRoles, table: Table, training: bool) -> TableRows:
     for j, one in enumerate(roles.x):
         absent = one.gaps and not table.has(one.column)
         if one.categorical:
-            labels[j] = np.full(n, "") if absent else _levels(one, unusable)
+            cells = np.full(n, "") if absent else _labels(one.column, unusable, one.gaps)
+            labels[j] = by_value(cells)
         elif not absent:
             x[:, j] = _covariate(one, unusable, training)
         if one.errors:
@@ -163,13 +163,6 @@ def _labels(column: str, reasons: Reasons, blanks: bool = False) -> np.ndarray:
         reasons.blame((cells == "") & word, f"{name} is missing ({cure})", column)
         reasons.blame(cells == "", f"{name} is missing")
     return cells
-
-
-def _levels(one: VariableColumns, reasons: Reasons) -> np.ndarray:
-    """Labels, in which a number is one level however it is written."""
-    cells = _labels(one.column, reasons, one.gaps)
-    same = {cell: f"{float(cell):.15g}" for cell in set(cells) if _DECIMAL.fullmatch(cell)}
-    return np.array([same.get(cell, cell) for cell in cells], dtype=object)
 
 
 def _objects(column: str | None, reasons: Reasons, training: bool) -> np.ndarray | None:

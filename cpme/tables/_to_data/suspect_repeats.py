@@ -1,13 +1,14 @@
-"""Warnings about rows that are not as many objects: copies, and repeated measurements."""
+"""Warnings about rows that are not as many objects: copies, totals, and repeated measurements."""
 
 import re
 
 import numpy as np
 import pandas as pd
 
-from cpme._util.wording import count, either, spell, warn
+from cpme._util.wording import either, spell, warn
 from cpme.data import Data
 from cpme.data._copies import copied_rows
+from cpme.data._trend import ranks, smooth_features, trend
 from cpme.errors import name_rows
 from cpme.tables._table import Table
 from cpme.tables._to_data.roles import ColumnRoles
@@ -20,6 +21,7 @@ _NAMES = re.compile(
 _OTHERS = re.compile(
     r"ref|bib|author|paper|date|facility|telescope|instrument|survey|method|host|comment|note"
 )
+_LETTER, _FRACTION = r"[^\W\deE]", r"\s*-?\d*\.\d*[1-9]"
 _FEWEST = 5  # objects, and rows beyond one for each
 _LEAST_SHARE = 0.05  # of the rows that repeat a name
 _MOST_OF_ONE = 2 / 3  # of the rows; a label that has more is a default, not a name
@@ -27,6 +29,7 @@ _LEAST_SHARED = 0.1  # of the scatter
 _BEYOND_CHANCE = 3.3  # standard deviations: once in 2,000 columns
 # A column with no telling name may as well hold categories, so it must show more.
 _FEWEST_UNNAMED, _LEAST_SHARED_UNNAMED = 10, 0.25
+_LONGEST_BLOCK = 12  # rows of statistics
 
 
 def warn_of_copies(data: Data, rows: np.ndarray, source: str) -> bool:
@@ -42,69 +45,75 @@ def warn_of_copies(data: Data, rows: np.ndarray, source: str) -> bool:
     return bool(len(copies))
 
 
+def warn_of_totals(roles: ColumnRoles, table: Table, used: np.ndarray) -> None:
+    """Look among the last rows for the sum or the mean of those above, whatever its label."""
+    columns = [table.parsed(one.column).values for one in roles.variables if not one.categorical]
+    values = np.column_stack(columns)[used]
+    for i in range(max(_FEWEST, len(values) - _LONGEST_BLOCK), len(values)):
+        total, varies = values[:i].sum(axis=0), np.ptp(values[:i], axis=0).all()
+        for what, expected in (("sum", total), ("mean", total / i)):
+            if varies and np.allclose(values[i], expected, rtol=1e-9, atol=0):
+                warn(
+                    f"{table.source}: row {table.rows[used][i]} is the {what} of the rows above "
+                    "it. If it is no measurement, remove it, and any other statistics below it."
+                )
+                return
+
+
 def warn_of_repeated_names(roles: ColumnRoles, table: Table, data: Data, used: np.ndarray) -> bool:
-    """Look for a column of labels whose rows lie off the relation together, as an object's do."""
+    """Look for a column of labels whose rows lie off the relation together, as an object's do.
+
+    A label is a better clue than the equal x that `cpme.predict` goes by, so less evidence will do.
+    """
     rows = np.ones(len(data), dtype=bool) if data.limit is None else data.limit == 0
     if roles.object is not None or rows.sum() < 2 * _FEWEST:
         return False
-    residuals, taken, found = _ranked_residuals(data[rows]), roles.columns(table), []
+    residuals, taken, found = None, roles.columns(table), []
     # Where each row has a name of its own, only a column with a telling name can overrule that.
     names = [name for name in table.frame.columns if name.lower().endswith("name")]
     unique = any(table.frame[name][used].is_unique for name in names)
     for name in table.frame.columns:
         words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
         named = bool(_NAMES.search(words))
-        if name in taken or _OTHERS.search(words):
+        if name in taken or _OTHERS.search(words) or (unique and not named):
             continue
-        if not named and (unique or not _holds_words(table, name)):
+        cells = table.frame[name].iloc[:: len(table) // 20 + 1]
+        worded = cells.str.contains(_LETTER).mean() > 0.5
+        if not worded and (not named or cells.str.match(_FRACTION).any()):
             continue
         labels = table.labels(name)[used][rows]
         codes = pd.factorize(labels[labels != ""])[0]
         objects = codes.max(initial=-1) + 1
-        repeats = len(codes) - objects
-        if objects < (_FEWEST if named else _FEWEST_UNNAMED) or len(codes) < len(labels) / 2:
-            continue
-        if repeats < max(_FEWEST, _LEAST_SHARE * len(labels)):
-            continue
-        if np.bincount(codes).max() > _MOST_OF_ONE * len(codes):
-            continue
-        share, significance = _shared_scatter(residuals[labels != ""], codes)
-        least = _LEAST_SHARED if named else _LEAST_SHARED_UNNAMED
-        if significance > _BEYOND_CHANCE and share > least:
-            found.append((named, share, name))
+        if (
+            objects >= (_FEWEST if named else _FEWEST_UNNAMED)
+            and len(codes) >= len(labels) / 2
+            and len(codes) - objects >= max(_FEWEST, _LEAST_SHARE * len(labels))
+            and np.bincount(codes).max() <= _MOST_OF_ONE * len(codes)
+        ):
+            residuals = _ranked_residuals(data[rows]) if residuals is None else residuals
+            share, significance = _shared_scatter(residuals[labels != ""], codes)
+            least = _LEAST_SHARED if named else _LEAST_SHARED_UNNAMED
+            if significance > _BEYOND_CHANCE and share > least:
+                found.append((named, objects, share, name))
     if found:
-        _, share, name = max(found)
+        *_, share, name = max(found)
         objects = len(set(table.labels(name)[used]) - {""})
         warn(
-            f"The {count(len(data), 'training row')} of {table.source} have only {objects:,} values "
-            f"of {name}, and rows with the same one share about {share:.0%} of their scatter. If "
-            f"they measure one object, sets for new objects are too narrow: add "
-            f"{spell(object=name)}."
+            f"The {len(data):,} training rows of {table.source} have only {objects:,} values of "
+            f"{name}, and rows with the same one share about {share:.0%} of their scatter. If they "
+            f"measure one object, sets for new objects are too narrow: add {spell(object=name)}."
         )
     return bool(found)
 
 
-def _holds_words(table: Table, name: str) -> bool:
-    cells = table.frame[name].iloc[:: len(table) // 20 + 1]
-    return bool(cells.str.contains(r"[^\W\deE]").mean() > 0.5)
-
-
 def _ranked_residuals(data: Data) -> np.ndarray:
-    """The ranks of y's residuals from a flexible curve in each covariate. Ranks tame outliers."""
-    assert data.y is not None
-    columns = [np.ones(len(data))]
-    for x, levels in zip(data.covariates.T, data.levels, strict=True):
-        if levels is not None:
-            columns += [x == code for code in range(min(len(levels), 50))]
-            continue
-        place = np.nan_to_num(pd.Series(x).rank(pct=True).to_numpy() - 0.5)
-        line = np.nan_to_num(x - np.nanmedian(x)) if not np.isnan(x).all() else place
-        columns += [np.isnan(x), line / (np.abs(line).max() or 1), place, place**2, place**3]
-    features, y = np.column_stack(columns).astype(float), data.y - np.median(data.y)
-    residuals = y - features @ np.linalg.lstsq(features, y)[0]
-    if np.abs(residuals).max() <= 1e-9 * np.abs(y).max():  # only rounding is left
-        return np.zeros(len(y))
-    return pd.Series(residuals).rank().to_numpy()
+    """The ranks of y's residuals from a smooth trend in x. Ranks tame outliers."""
+    x, y = data.covariates, data.measured_y()
+    levels = [
+        x[:, [j]] == np.arange(len(known[:50])) for j, known in enumerate(data.levels) if known
+    ]
+    residuals = y - trend(np.hstack([smooth_features(x, most=5 * x.shape[1] + 1), *levels]), y)
+    return ranks(residuals) * (np.abs(residuals).max() > 1e-9 * np.ptp(y))  # beyond rounding
 
 
 def _shared_scatter(values: np.ndarray, codes: np.ndarray) -> tuple[float, float]:
