@@ -22,7 +22,7 @@ def data(
         typer.Option("--list", metavar="", help="Name and credit the tables, and fetch nothing."),
     ] = False,
 ) -> None:
-    """Fetch the public tables that the manual's examples read (20 MB)."""
+    """Fetch the public tables that the manual's examples read (22 MB)."""
     from cpme import datasets
 
     if listing:

@@ -79,10 +79,12 @@ def to_data(
         x: the covariate, or a list of them.
         y: the quantity to predict. Without it the rows are new points.
         x_err, y_err: a column, two columns of bars, or one value such as 0.3 or "5%". With
-            several covariates give one for each, with None for an exact one.
+            several covariates give one for each, with None for an exact one. A column's name
+            wins over a number.
         x_err_as, y_err_as: "sigma", "2sigma", "variance", "percent", "dex" or "ends".
         corr: the correlation of the x and y errors, for each covariate.
-        x_cov: "A,B,COL" or a list of those: the covariance of the errors of two covariates.
+        x_cov: "A,B,COL" or a list of those: the covariance of the errors of two covariates,
+            in the table's units.
         group: labels, within which `by_region=True` ranks the points.
         object: the name of the object that each row measures.
         weight: how much more common such a row is among the new points.
@@ -90,7 +92,7 @@ def to_data(
         upper_limit, lower_limit: a column of the limits of non-detections, or one such as 0.5.
         limit_below: a y below this many times its error is an upper limit at that many times.
         log_x, log_y, log: take log10 of every covariate, of y, or of the columns named.
-        categorical: covariates of labels. They need not be among `x` too.
+        categorical: covariates of labels. They need not be among `x`, and `log_x` spares them.
         gaps: covariates that a row may lack.
         table: the sheet, HDU or table of `source`, if it has several.
         join, table_join: a second table whose columns are added, and its sheet.
