@@ -119,7 +119,9 @@ def least_squares_intervals(
         rows, needed = rows[np.argsort(stretch[rows])], levels.needed(peers.sum() + 1)
         step = max(1, _PAIRS_AT_ONCE // (peers.sum() + 1))
         for end, side in enumerate((-1, 1)):
-            crossings = _Crossings.of(left[peers], side * residual[peers], tails == "symmetric")
+            crossings = _Crossings.of(
+                left[peers], side * residual[peers], tails in ("symmetric", "shortest")
+            )
             for chunk in np.split(rows, range(step, len(rows), step)):
                 directions = white[chunk] / stretch[chunk, None]
                 found = np.transpose([crossings.largest(k, directions) for k in needed])

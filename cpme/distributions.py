@@ -16,12 +16,14 @@ from cpme import caps
 from cpme._util.progress import Progress
 from cpme._util.wording import spell
 from cpme.conformal import PredictionSets, p_values, predict
+from cpme.conformal._lesson import taught
 from cpme.conformal._planning import LeaveOut
 from cpme.data import Data, Floats
 from cpme.data._arrays import as_floats, in_unit
 from cpme.data._concerns import already_judged
 from cpme.errors import CpmeWarning, InputError, name_rows, whole_number
-from cpme.model import Model
+from cpme.fitting._fit import require_types
+from cpme.model import AnyModel
 from cpme.options import Options, takes_options
 
 # Samples are interpolated between the quantiles that leave these chances on either side.
@@ -33,7 +35,7 @@ _TAIL_FROM = 0.23  # the tails fall off as the quantiles do from here outward
 class Distribution:
     """What `cpme.distribution` returns. Each method gives (new points, k), in the training unit."""
 
-    _model: Model
+    _model: AnyModel
     _train: Data
     _new: Data
     _keywords: dict[str, Any]
@@ -198,7 +200,7 @@ class QuantileCurve:
 
 @takes_options
 def distribution(
-    model: Model,
+    model: AnyModel,
     train: Data,
     new: Data,
     *,
@@ -217,7 +219,9 @@ def distribution(
     >>> found.quantile([0.01, 0.5]).round(), found.sample(1000).shape
     (array([[-inf,  10.]]), (1, 1000))
     """
-    keywords = Options.of(options).changed()
+    asked = Options.of(options)
+    require_types(model, train=train, new=new)
+    keywords, model = asked.changed(), taught(model, train, asked, progress)[0]
     keywords.update(leave_out=leave_out, progress=progress)
     keywords.pop("tails", None)
     median = predict(model, train, new, 0.5, **keywords, tails="upper")

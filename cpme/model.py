@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -15,9 +15,36 @@ from cpme.errors import InputError, one_of, whole_number
 from cpme.kernels.records import Settings
 from cpme.scores import Score
 
+if TYPE_CHECKING:
+    from cpme.data import Data
+
+
+class AnyModel:
+    """What `cpme.predict` takes: a `Model`, or one of `cpme.models`."""
+
+    learned: ClassVar[bool] = False
+    """Whether it learns on rows set aside, and not by a method's fits to the ranked rows too."""
+
+    @property
+    def scorer(self) -> Score:
+        """The score of any `Model` that is fitted on its behalf."""
+        return score_object("pooled")
+
+    def rows_to_learn(self, n: int) -> int:
+        """How many of n training rows, or objects, it must learn from before any is ranked."""
+        return 0
+
+    def outline(self, *tables: "Data") -> "Model":
+        """A `Model` with its categories, gaps and regions, for tables like the first."""
+        raise NotImplementedError
+
+    def fitted(self, train: "Data", device: Any) -> Any:
+        """`cpme.fit`, for any model but a `Model`."""
+        raise NotImplementedError
+
 
 @dataclass(frozen=True, repr=False)
-class Model:
+class Model(AnyModel):
     """A regression with errors in x and y.
 
     Args:
@@ -50,11 +77,11 @@ class Model:
         if isinstance(self.basis, list):
             object.__setattr__(self, "basis", tuple(self.basis))
         if not self.bases or not all(isinstance(basis, AnyBasis) for basis in self.bases):
+            product = any(isinstance(basis, Product) for basis in self.bases)
             raise InputError(
                 "basis must be a Spline, BSpline, Bernstein, Legendre, Basis(f), Categorical or "
                 f"WithGaps, or a list of one for each covariate, not {self.basis!r}."
-                + " Give a Product as products=[...]."
-                * any(isinstance(b, Product) for b in self.bases)
+                + (" Give a Product as products=[...]." if product else "")
             )
         if isinstance(self.score, type) and issubclass(self.score, Score):
             raise InputError(f"score must be an object: write {self.score.__name__}().")
@@ -80,6 +107,9 @@ class Model:
     def scorer(self) -> Score:
         """`score` as an object."""
         return score_object(self.score)
+
+    def outline(self, *tables: "Data") -> "Model":
+        return self
 
     @property
     def bases(self) -> tuple[AnyBasis, ...]:
@@ -156,6 +186,15 @@ def bases_for(model: Model, covariates: int) -> tuple[AnyBasis, ...]:
                 "count from 0."
             )
     return model.bases * (covariates // len(model.bases))
+
+
+def with_gaps(model: Model, *tables: "Data") -> Model:
+    """The model, made to take a gap in each column of x where one of the tables has any."""
+    gaps = np.any([np.isnan(data.covariates).any(axis=0) for data in tables], axis=0)
+    if not gaps.any():
+        return model
+    bases = zip(bases_for(model, len(gaps)), gaps, strict=True)
+    return replace(model, basis=[WithGaps(plain(basis)) if gap else basis for basis, gap in bases])
 
 
 def in_units(model: Model, x_units: Sequence[str | None]) -> Model:

@@ -40,7 +40,7 @@ class Options:
     method: Any = _option(
         None,
         str,
-        "leverage, refit, split or jackknife+. The default follows the score.",
+        "leverage, refit, split, jackknife+ or cv+. The default follows the model.",
         choices=tuple(METHODS),
     )
     by_region: bool | str = _option(
@@ -51,8 +51,9 @@ class Options:
     tails: str = _option(
         "symmetric",
         str,
-        "symmetric, equal (as many misses on each side), or upper or lower for one bound.",
-        choices=("symmetric", "equal", "upper", "lower"),
+        "symmetric, equal (as many misses on each side), upper or lower for one bound, or "
+        "shortest (the densest values, perhaps in several pieces).",
+        choices=("symmetric", "equal", "upper", "lower", "shortest"),
     )
     limits: str = _option(
         "model",
@@ -135,7 +136,8 @@ def _checked(option: Option, value: Any) -> Any:
         return caps.check(option.name, number) if option.name in caps.CAPS else number
     if option.kind is bool:
         if type(value).__name__ != "bool":  # Python's or NumPy's
-            rest = ' (or "both"); give labels as Data(group=...)' * (option.name == "by_region")
+            regional = option.name == "by_region"
+            rest = ' (or "both"); give labels as Data(group=...)' if regional else ""
             raise InputError(f"{name} must be True or False{rest}.")
         return bool(value)
     return value

@@ -13,7 +13,7 @@ from cpme.data._concerns import already_judged
 from cpme.data._objects import object_numbers, representatives
 from cpme.errors import CpmeWarning, InputError, name_rows
 from cpme.fitting._fit import require_types
-from cpme.model import Model
+from cpme.model import AnyModel
 from cpme.options import Options, takes_options
 
 __all__ = ["check_validity"]
@@ -22,7 +22,7 @@ _ROUNDING = {"float64": 1e-12, "float32": 1e-5}  # of a sum of weights
 
 
 @takes_options
-def check_validity(model: Model, data: Data, **options: Any) -> Floats:
+def check_validity(model: AnyModel, data: Data, **options: Any) -> Floats:
     """Raise `AssertionError` unless the model treats all the points of `data` alike.
 
     Each point in turn is the new one, at its own y, and the others train. If reordering the

@@ -16,6 +16,7 @@ METHODS = {
     "leverage": "cpme.conformal.methods._leverage:Leverage",
     "split": "cpme.conformal.methods._split:Split",
     "jackknife+": "cpme.conformal.methods._jackknife:Jackknife",
+    "cv+": "cpme.conformal.methods._laws:CVPlus",
 }
 
 

@@ -12,22 +12,21 @@ from cpme._util.progress import Progress
 from cpme._util.wording import spell
 from cpme.bases import Categorical, plain
 from cpme.conformal._duration import warn_if_long
-from cpme.conformal._levels import Levels
+from cpme.conformal._lesson import taught
+from cpme.conformal._levels import Levels, checked_confidence
 from cpme.conformal._notes import Circumstances, Note, words
 from cpme.conformal._observed import known_objects, observed_sets
 from cpme.conformal._planning import LeaveOut, plan, shares_of
 from cpme.conformal._sets import PredictionSets
-from cpme.conformal.methods import chosen
-from cpme.conformal.methods._base import p_from, unsettled
+from cpme.conformal.methods._ranker import p_from
 from cpme.data import Data, Floats, refuse_rows
 from cpme.data._arrays import in_unit
 from cpme.data._concerns import concerns, warn_of
 from cpme.errors import CpmeWarning, InputError
 from cpme.fitting._fit import require_types
-from cpme.model import Model, bases_for
+from cpme.model import AnyModel, bases_for
 from cpme.options import Options, takes_options
 
-_FARTHEST = {8: 1e60, 4: 1e8}  # candidates in scales of y, by float size: squares must not overflow
 # A p-value has no note, so these become warnings.
 _WARNED_OF = (
     Note.EXACT_UNLIKE_OTHERS,
@@ -40,7 +39,7 @@ _WARNED_OF = (
 
 @takes_options
 def predict(
-    model: Model,
+    model: AnyModel,
     train: Data,
     new: Data,
     confidence: ArrayLike = 0.95,
@@ -53,10 +52,12 @@ def predict(
 
     A new point that is exchangeable with the training points, error bars included, has its
     observed y in its set with probability at least `confidence`, however poor the model.
-    (For "jackknife+" the proven miss rate is twice the nominal one.) With `object_id` that
-    holds for a row of a new object. Each set depends on the training table and its own row alone.
+    (For "jackknife+" and "cv+" the proven miss rate is about twice the nominal one.) With
+    `object_id` that holds for a row of a new object.
+    Each set depends on the training table and its own row alone.
 
     Args:
+        model: a `Model`, `Mixture`, `Learner` or `Auto`.
         confidence: in (0, 1). A sequence adds a last axis to the results.
         leave_out: for each new point, a list of training rows to predict it without, such as
             its own. With `object_id`, the other rows of their objects go too.
@@ -73,6 +74,9 @@ def predict(
     asked = Options.of(options)
     require_types(model, train=train, new=new)
     warn_of(concerns_for(model, train), train, stacklevel=2)
+    checked_confidence(confidence, several=True)
+    new = new.like(train)
+    model, progress = taught(model, train, asked, progress)
     if asked.target == "true":
         from cpme.conformal._truth import true_sets  # which imports SciPy, slowly
 
@@ -82,7 +86,7 @@ def predict(
 
 @takes_options
 def p_values(
-    model: Model,
+    model: AnyModel,
     train: Data,
     new: Data,
     z: ArrayLike,
@@ -112,30 +116,29 @@ def p_values(
     p, n_z = np.full(candidates.shape, np.nan), candidates.shape[-1]
     codes = np.zeros(p.shape, np.int64)
     warn_of(concerns_for(model, train), train, stacklevel=2)
+    model, progress = taught(model, train, asked, progress)
     problems = plan(model, train, new, asked, leave_out)
     for problem, report in shares_of(problems if p.size else [], progress):
-        # Long before this distance, rounding has made one candidate look like the next.
-        reach = _FARTHEST[problem.executor.dtype.itemsize] * max(1.0, np.abs(problem.train.y).max())
-        scaled = np.clip(problem.frame.scaled(candidates[problem.rows]), -reach, reach)
-        warn_if_long(problem, scaled.size)
-        method = chosen(model, asked.method)(replace(problem, candidates=n_z), Levels())
-        tally = method.tally_grid(scaled, report)
-        found = p_from(tally, np.repeat(problem.own_weight, n_z), problem.tails)
-        p[problem.rows] = np.fmax(p[problem.rows], found.reshape(scaled.shape))
-        troubles = (tally.failed + tally.own_failed > 0) * Note.FAILED_FITS.value
-        troubles |= unsettled(tally) * Note.UNCONVERGED.value
-        codes[problem.rows] |= problem.codes[:, None] | troubles.reshape(scaled.shape)
+        warn_if_long(problem, len(problem) * n_z)
+        method, shape = problem.method(replace(problem, candidates=n_z), Levels()), (-1, n_z)
+        ranks = method.ranks(candidates[problem.rows], report)
+        found = p_from(ranks, np.repeat(problem.own_weight, n_z), problem.tails)
+        p[problem.rows] = np.fmax(p[problem.rows], found.reshape(shape))
+        troubles = (
+            ranks.failed * Note.FAILED_FITS.value | ranks.unconverged * Note.UNCONVERGED.value
+        )
+        codes[problem.rows] |= problem.codes[:, None] | troubles.reshape(shape)
     codes[known_objects(train, new, leave_out)] |= Note.KNOWN_OBJECT.value
     for code in _WARNED_OF:
         if count := np.count_nonzero(codes & code.value):
-            text = words(code, Circumstances(model.scorer, asked))
+            text = words(code, Circumstances(model.model, asked))
             warnings.warn(f"For {count} of {p.size} p-values, {text}.", CpmeWarning, stacklevel=2)
     return np.nan_to_num(p, nan=1.0)  # where the model is undetermined, any y conforms
 
 
-def concerns_for(model: Model, train: Data) -> dict[str, str]:
+def concerns_for(model: AnyModel, train: Data) -> dict[str, str]:
     """What seems wrong with the training table, given which covariates are categories."""
-    bases = enumerate(bases_for(model, train.covariates.shape[1]))
+    bases = enumerate(bases_for(model.outline(train), train.covariates.shape[1]))
     return concerns(train, [j for j, basis in bases if isinstance(plain(basis), Categorical)])
 
 

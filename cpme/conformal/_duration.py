@@ -8,8 +8,9 @@ import jax
 import numpy as np
 
 from cpme._util.wording import spell
+from cpme.conformal._comparison import Comparison
 from cpme.conformal._levels import Levels
-from cpme.conformal.methods import Refit, chosen
+from cpme.conformal.methods import Refit
 from cpme.conformal.problem import Problem
 from cpme.errors import CpmeWarning
 
@@ -25,10 +26,12 @@ def _spoken(seconds: float) -> str:
     return f"{seconds:.0f} seconds"
 
 
-def warn_if_long(problem: Problem, candidates: int) -> None:
+def warn_if_long(problem: Comparison, candidates: int) -> None:
     """Time a few candidates on a sample of the rows, and scale by the square of their number."""
-    method, score = chosen(problem.model, problem.options.method), problem.model.scorer
-    rounds, n = method.rounds_of_refits(candidates), len(problem.train.y)
+    method, score = problem.method, problem.model.scorer
+    rounds, n = method.rounds_of_refits(candidates), len(problem.peers.labels)
+    if not isinstance(problem, Problem):
+        return
     if rounds * (n * score.cost(problem.design)) ** 2 * _SLOWEST_SECONDS_PER_PAIR < LONG_SECONDS:
         return
     rows = np.linspace(0, n - 1, min(n, _SAMPLE_ROWS)).astype(int)

@@ -4,8 +4,8 @@ from enum import Flag, auto
 from typing import NamedTuple
 
 from cpme._util.wording import spell
+from cpme.model import AnyModel
 from cpme.options import Options
-from cpme.scores import Score
 
 _OUT_OF_REACH = (
     "the guarantee does not reach this point; check the unit, or train on points like it"
@@ -39,10 +39,20 @@ class Note(Flag):
     ASSUMED_TAIL = auto()  # an end lies where the training rows are mostly limits
 
 
+_OF_A_LEARNED_MODEL = {
+    Note.UNSEEN_LEVEL: "no row that was learned from has this category, or a gap where this has",
+    Note.FAILED_FITS: (
+        "the fit to the rows set aside failed, so this set makes no use of x; coverage holds; add "
+        "rows, or fit a line"
+    ),
+    Note.UNCONVERGED: "the fit had not settled, which may widen the set; coverage holds",
+}
+
+
 class Circumstances(NamedTuple):
     """What the words of a note depend on."""
 
-    score: Score
+    model: AnyModel
     options: Options
     noun: str = "training points"  # what was ranked
     ranked: int = 0  # the training points in this set's ranking
@@ -60,7 +70,7 @@ def _too_few(case: Circumstances) -> str:
 
 def _too_many_limits(case: Circumstances) -> str:
     cure = f"use {spell(limits='model')}"
-    if case.options.tails == "symmetric":
+    if case.options.tails in ("symmetric", "shortest"):
         cure += f", or {spell(tails='equal')} to bound the other side"
     return f"unbounded: in the worst case the limits could hide any value on this side; {cure}"
 
@@ -79,7 +89,7 @@ def words(codes: Note, case: Circumstances) -> str:
             "rank that this confidence could spare; give it one, or lower the confidence"
         ),
         Note.UNDETERMINED: "unbounded: the training points do not determine the fit at this x",
-        Note.UNBOUNDED: f"unbounded: {case.score.why_unbounded()}",
+        Note.UNBOUNDED: f"unbounded: {case.model.scorer.why_unbounded()}",
         Note.EMPTY: "empty: no y conforms at this confidence; raise the confidence",
         Note.SEVERAL_PIECES: "several pieces: lower and upper are their outer ends",
         Note.EXTRAPOLATES: "x is far outside the training range, so this extrapolates",
@@ -123,4 +133,6 @@ def words(codes: Note, case: Circumstances) -> str:
             "the error bars leave the intrinsic scatter undetermined, which widens this interval"
         ),
     }
+    if case.model.learned:
+        texts |= _OF_A_LEARNED_MODEL
     return ". ".join(text for code, text in texts.items() if code in codes)

@@ -10,21 +10,22 @@ from cpme._backend.executor import Index
 from cpme._util.progress import Progress
 from cpme.conformal import search
 from cpme.conformal._duration import warn_if_long
+from cpme.conformal._lesson import taught
 from cpme.conformal._levels import Levels, checked_confidence
 from cpme.conformal._notes import Note
 from cpme.conformal._planning import LeaveOut, hidden_objects, plan, shares_of
 from cpme.conformal._sets import PredictionSets
-from cpme.conformal.methods import Method, chosen
+from cpme.conformal.methods import Ranker
 from cpme.data import Data, Floats
 from cpme.data._objects import object_numbers
 from cpme.data._support import behind_limits
 from cpme.kernels import ranks
-from cpme.model import Model
+from cpme.model import AnyModel
 from cpme.options import Options
 
 
 def observed_sets(
-    model: Model,
+    model: AnyModel,
     train: Data,
     new: Data,
     confidence: Any,
@@ -37,19 +38,21 @@ def observed_sets(
     problems, m, k = plan(model, train, new, options, leave_out), len(new), len(levels.rates)
     estimate, effective, ranked = np.full(m, np.nan), np.zeros(m), np.zeros(m, int)
     region, codes, answered = np.zeros(m, np.int32), np.zeros((m, k), np.int64), np.zeros(m, bool)
-    owners, pieces = [], []
+    owners, pieces, routes = [], [], []
     for problem, report in shares_of(problems, progress):
         candidates = options.resolution * model.scorer.scan.typical_candidates
         warn_if_long(problem, len(problem) * candidates)
-        method, rows = chosen(model, options.method)(problem, levels), problem.rows
-        estimate[rows] = problem.frame.unscaled(method.forecast.mean)
-        owner, ends = search.intersect(method.crossings(report), len(ranks.SIDES[problem.tails]), k)
+        method, rows = problem.method(problem, levels), problem.rows
+        estimate[rows], crossings = method.sets(report)
+        owner, ends = search.intersect(crossings, len(ranks.SIDES[problem.tails]), k)
         owners.append(rows[owner // k] * k + owner % k)
-        pieces.append(problem.frame.unscaled(ends))
+        pieces.append(ends)
         _, weight, squares = problem.ranked()
         effective[rows] = weight**2 / np.where(squares > 0, squares, 1)
         region[rows], ranked[rows], answered[rows] = problem.region, method.seen.ranked, True
         codes[rows] |= _codes(method, owner, ends)
+        direct = method.route._replace(short_cut="none")
+        routes += [direct if searched else method.route for searched in set(method.seen.searched)]
 
     owners.append(np.flatnonzero(np.repeat(~answered, k)))
     pieces.append(np.tile([-np.inf, np.inf], (len(owners[-1]), 1)))
@@ -61,9 +64,10 @@ def observed_sets(
         estimate=estimate,
         region=region,
         confidence=checked_confidence(confidence, several=True),
-        model=problems[0].model if problems else model,
+        model=problems[0].model if problems else taught(model, train, options)[0].model,
         options=options,
         effective_size=effective,
+        routes=tuple(dict.fromkeys(routes)),
         _owner=owner,
         _ends=ends,
         _codes=codes,
@@ -107,7 +111,7 @@ def known_objects(train: Data, new: Data, leave_out: LeaveOut) -> NDArray[np.boo
     return (own >= 0) & (hidden is None or (hidden != own[:, None]).all(axis=1))
 
 
-def _codes(method: Method, owner: Index, ends: Floats) -> NDArray[np.int64]:
+def _codes(method: Ranker, owner: Index, ends: Floats) -> NDArray[np.int64]:
     """(new points, levels): the `Note` of each set of one problem."""
     problem, seen, levels = method.problem, method.seen, method.levels
     shape = len(problem), len(levels.rates)
@@ -118,7 +122,7 @@ def _codes(method: Method, owner: Index, ends: Floats) -> NDArray[np.int64]:
     weight, own = problem.ranked()[1][:, None], problem.own_weight[:, None]
     needed = ranks.weight_needed(np.array(levels.rates, float), weight, own)
     always = problem.ranked(problem.peers.strangest.any(axis=0))[1][:, None]
-    worst_case = problem.options.limits == "worst-case" and problem.train.limit is not None
+    worst_case = problem.options.limits == "worst-case" and problem.has_limits
     weighted = problem.peers.weight is not None
     reasons = {
         Note.TOO_FEW_EFFECTIVE: weighted & (needed <= 0),

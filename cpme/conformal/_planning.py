@@ -7,19 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from cpme._backend.executor import Index
+from cpme._backend.executor import Executor, Index
 from cpme._util.progress import Progress, portion
 from cpme._util.wording import spell
 from cpme.conformal import _exchange as exchange
+from cpme.conformal._comparison import Comparison
 from cpme.conformal._exchange import Flags
-from cpme.conformal.methods import Method, chosen
+from cpme.conformal._lesson import frame_for, taught
+from cpme.conformal.methods import chosen
+from cpme.conformal.methods._laws import LawProblem
 from cpme.conformal.problem import Problem
 from cpme.data import Data
 from cpme.data._objects import object_numbers, one_row_each
 from cpme.errors import InputError
 from cpme.fitting._fit import require_fit_for
 from cpme.fitting._knots import wants_knots
-from cpme.model import Model
+from cpme.model import AnyModel
 from cpme.options import Options
 from cpme.scores import Score
 
@@ -32,13 +35,13 @@ LeaveOut = Sequence[Sequence[int] | int] | None
 
 
 def plan(
-    model: Model,
+    model: AnyModel,
     train: Data,
     new: Data,
     options: Options,
     leave_out: LeaveOut = None,
     strict: bool = True,
-) -> list[Problem]:
+) -> list[Any]:
     """Put each new point in one problem, or in two whose sets are to be joined.
 
     A point is in none if the model is undetermined without the rows that it leaves out.
@@ -48,13 +51,13 @@ def plan(
     method, new = chosen(model, options.method), new.like(train)
     _require_a_score_for(model.scorer, train, new, options)
     hidden = hidden_objects(leave_out, train, len(new))
-    found = _problems(model, train, new, options, method, strict)
+    found = _problems(model, train, new, options, strict)
     if hidden is None:
-        return [part for problem in found for part in _well_conditioned(problem, method)]
+        return [part for problem in found for part in _well_conditioned(problem)]
 
     # A mask does as well as a shorter table, unless the rows have a say in how it is prepared.
     alone = (hidden >= 0).any(axis=1)
-    if method.hides_rows(model.scorer) and not wants_knots(model):
+    if method.hides_rows(model.scorer) and not wants_knots(model.outline(train)):
         with_gaps = exchange.rows_with_gaps(one_row_each(train, options.seed))
         alone = ((hidden >= 0) & (with_gaps | (found[0].remoteness > 1))[hidden]).any(axis=1)
         # Even a mask that hides nothing is given, so that all the problems share their programs.
@@ -66,11 +69,11 @@ def plan(
     for gone, rows in apart.items():
         rest = train[~np.isin(objects, gone)]
         try:
-            parts = _problems(model, rest, new[rows], options, method, strict)
+            parts = _problems(model, rest, new[rows], options, strict)
         except InputError:  # the whole table passed, so the caller notes these as undetermined
             continue
         found += [replace(part, rows=np.array(rows)[part.rows]) for part in parts]
-    return [part for problem in found for part in _well_conditioned(problem, method)]
+    return [part for problem in found for part in _well_conditioned(problem)]
 
 
 def _require_a_score_for(score: Score, train: Data, new: Data, options: Options) -> None:
@@ -88,7 +91,7 @@ def _require_a_score_for(score: Score, train: Data, new: Data, options: Options)
         )
 
 
-def ranked_with(model: Model, train: Data, new: Data, options: Options) -> tuple[Flags, Flags]:
+def ranked_with(model: AnyModel, train: Data, new: Data, options: Options) -> tuple[Flags, Flags]:
     """Which training objects one new point is ranked among, and which are set aside."""
     problem = plan(model, train, new, options)[0]
     labels = problem.peers.labels[: object_numbers(train).max() + 1]
@@ -96,8 +99,8 @@ def ranked_with(model: Model, train: Data, new: Data, options: Options) -> tuple
 
 
 def shares_of(
-    problems: list[Problem], progress: Progress | None
-) -> Iterator[tuple[Problem, Progress | None]]:
+    problems: list[Comparison], progress: Progress | None
+) -> Iterator[tuple[Comparison, Progress | None]]:
     """Each problem that has new points, with a `progress` for its share of them all."""
     total, before = sum(map(len, problems)), 0
     for problem in filter(len, problems):
@@ -106,11 +109,15 @@ def shares_of(
         before += len(problem)
 
 
-def _problems(
-    model: Model, train: Data, new: Data, options: Options, method: type[Method], strict: bool
-) -> list[Problem]:
+def _problems(model: AnyModel, train: Data, new: Data, options: Options, strict: bool) -> list[Any]:
+    lesson = taught(model, train, options)[0]
     readings = exchange.readings(train, new, options.seed, options.limits == "worst-case")
-    return [Problem.of(model, reading, options, method, strict) for reading in readings]
+    with Executor.of(options.device).active():
+        if lesson.forecasters:
+            frame = frame_for(lesson.asked, train, new)
+            return [LawProblem.of(lesson, reading, options, frame) for reading in readings]
+        how = options, chosen(lesson.model, options.method), strict, lesson.roles
+        return [Problem.of(lesson.outline(train, new), reading, *how) for reading in readings]
 
 
 def hidden_objects(leave_out: Any, train: Data, n_new: int) -> Index | None:
@@ -135,11 +142,14 @@ def hidden_objects(leave_out: Any, train: Data, n_new: int) -> Index | None:
     return hidden
 
 
-def _well_conditioned(problem: Problem, method: type[Method]) -> Iterator[Problem]:
+def _well_conditioned(problem: Comparison) -> Iterator[Comparison]:
     """Compute in float64 beside a remote point, and whiten the features anew for a new one."""
+    if not isinstance(problem, Problem):
+        yield problem
+        return
     remoteness = np.maximum(problem.new_remoteness, problem.remoteness.max())
     double = replace(problem, executor=replace(problem.executor, dtype=np.dtype(float)))
-    own_design = (problem.new_remoteness > _REMOTE) & method.full
+    own_design = (problem.new_remoteness > _REMOTE) & problem.method.full
     promoted = (remoteness > _REMOTE_IN_FLOAT32) & (problem.executor.dtype != np.float64)
     if not (own_design | promoted).any():
         yield problem

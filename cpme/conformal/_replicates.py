@@ -14,7 +14,8 @@ from cpme._util.wording import spell
 from cpme.conformal._levels import Levels
 from cpme.conformal._planning import plan
 from cpme.conformal.methods import Full, chosen
-from cpme.conformal.methods._base import p_from, rule_for
+from cpme.conformal.methods._base import rule_for
+from cpme.conformal.methods._ranker import p_from
 from cpme.conformal.problem import Problem
 from cpme.data import Data, Floats
 from cpme.errors import InputError

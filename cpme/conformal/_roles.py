@@ -36,19 +36,19 @@ class Roles(NamedTuple):
         labels: Labels,
         seed: int,
         *,
-        share: float = 0.5,
+        size: int | None = None,
         every_row: bool = True,
         enough: Callable[[Data], bool] = lambda rows: True,
     ) -> "Roles":
-        """Set aside a random `share` of the objects of each label, or as many more as are `enough`.
+        """Set aside `size` random objects, by default half, or as many more as are `enough`.
 
-        Where to stop depends only on the rows taken, so the rest stay exchangeable. Unless
-        `every_row`, an object that is set aside gives just one row too.
+        Each label gives its share. Where to stop depends only on the rows taken, so the rest stay
+        exchangeable. Unless `every_row`, an object that is set aside gives just one row too.
         """
         picked, numbers = representatives(train, seed), object_numbers(train)
         others = np.delete(np.arange(len(train)), picked) if every_row else picked[:0]
         order = shuffled(labels[picked], seed)
-        size = int(np.ceil(share * len(order)))
+        size = -(-len(order) // 2) if size is None else size
         while True:
             rows = np.r_[picked, others[np.isin(numbers[others], order[:size])]]
             aside = np.r_[order[:size], len(picked) : len(rows)].astype(np.intp)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cpme._backend.executor import Index
+from cpme._backend.policy import Route
 from cpme._util.wording import either
 from cpme.conformal import quality
 from cpme.conformal._levels import Levels
@@ -16,7 +17,6 @@ from cpme.conformal._notes import Circumstances, Note, words
 from cpme.data import Floats
 from cpme.data._arrays import in_unit
 from cpme.errors import InputError
-from cpme.model import Model
 from cpme.options import Options
 
 if TYPE_CHECKING:
@@ -33,18 +33,20 @@ class PredictionSets:
         estimate: (n,) the mean fitted to the training points.
         region: (n,) the 0-based region of each observed x.
         confidence: as it was asked for.
-        model: the model, with any learned knots filled in.
+        model: the model, with any learned knots filled in; for `Auto`, the one that it chose.
         options: those that the sets were made with.
         effective_size: (n,) how many training points, or objects, each was ranked among; with
             weights, (sum of weights)^2 / (sum of their squares).
+        routes: each pair of a `backend` and a `short_cut` that found some of the sets.
     """
 
     estimate: Floats
     region: NDArray[np.int32]
     confidence: Any
-    model: Model
+    model: Any
     options: Options
     effective_size: Floats
+    routes: tuple[Route, ...]
     _owner: Index  # for each piece, in order: point * levels + level
     _ends: Floats  # (pieces, 2)
     _codes: NDArray[np.int64]  # (n, levels)
@@ -91,7 +93,7 @@ class PredictionSets:
             @cache
             def text(code: int, ranked: int, level: int) -> str:
                 facts = self._noun, ranked, levels.fewest_peers(level)
-                return words(Note(code), Circumstances(self.model.scorer, self.options, *facts))
+                return words(Note(code), Circumstances(self.model, self.options, *facts))
 
             notes = np.full(self._codes.shape, "", object)
             notes[point, level] = [text(*case) for case in cases]
@@ -121,6 +123,12 @@ class PredictionSets:
     def width(self) -> Floats:
         """upper - lower, and 0 for an empty set."""
         return np.where(np.isnan(self.lower), 0.0, self.upper - self.lower)
+
+    @property
+    def length(self) -> Floats:
+        """The total length of each set's pieces: `width`, less any gaps between them."""
+        lengths = np.bincount(self._owner, self._ends[:, 1] - self._ends[:, 0], len(self._counts))
+        return lengths.reshape(self._shape).astype(float)
 
     @cached_property
     def pieces(self) -> list[Any]:
@@ -176,6 +184,7 @@ class PredictionSets:
         """estimate, lower, upper, pieces (a count) and note, indexed by point.
 
         With several confidences, each point has a row for each, and a `confidence` column.
+        Shortest sets also have their `length`, and their pieces as lower_1, upper_1 and so on.
         """
         import pandas as pd
 
@@ -184,5 +193,14 @@ class PredictionSets:
         if np.ndim(self.confidence):
             columns["confidence"] = np.tile(self.confidence, len(self))
         columns |= {"lower": self.lower.ravel(), "upper": self.upper.ravel()}
-        columns |= {"pieces": self._counts, "note": self.notes.ravel()}
-        return pd.DataFrame(columns, index=point)
+        columns["pieces"] = self._counts
+        if self.options.tails == "shortest":
+            columns["length"] = self.length.ravel()
+            place = (
+                np.arange(len(self._owner)) - (np.cumsum(self._counts) - self._counts)[self._owner]
+            )
+            ends = np.full((max(self._counts.max(initial=0), 1), 2, len(point)), np.nan)
+            ends[place, :, self._owner] = self._ends
+            for number, (lower, upper) in enumerate(ends, 1):
+                columns |= {f"lower_{number}": lower, f"upper_{number}": upper}
+        return pd.DataFrame(columns | {"note": self.notes.ravel()}, index=point)

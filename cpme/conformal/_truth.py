@@ -22,18 +22,18 @@ from cpme._backend.executor import Index
 from cpme._util.progress import Progress
 from cpme._util.wording import spell
 from cpme.conformal import _exchange as exchange
+from cpme.conformal._comparison import ranking_labels
+from cpme.conformal._lesson import Lesson
 from cpme.conformal._levels import Levels
 from cpme.conformal._notes import Note
 from cpme.conformal._observed import observed_sets
 from cpme.conformal._planning import LeaveOut, hidden_objects
 from cpme.conformal._sets import PredictionSets
-from cpme.conformal.problem import ranking_groups, subdivided
 from cpme.data import Data, Floats
 from cpme.data._objects import one_row_each
 from cpme.data._trend import ranks, smooth_features
 from cpme.errors import InputError
-from cpme.fitting._fit import Fit, fit, require_fit_for
-from cpme.model import Model
+from cpme.fitting._fit import Fit, fit
 from cpme.options import Options
 from cpme.variables import bar_sizes
 
@@ -58,7 +58,7 @@ class VarianceParts(NamedTuple):
 
 
 def true_sets(
-    model: Model,
+    lesson: Lesson,
     train: Data,
     new: Data,
     confidence: Any,
@@ -67,13 +67,16 @@ def true_sets(
     progress: Progress | None = None,
 ) -> PredictionSets:
     """`cpme.predict` for `target="true"`. The new points' own y bars play no part."""
-    require_fit_for(model, train, new=new)
     single = one_row_each(train, options.seed)
-    _require_y_bars(model, single)
+    _require_y_bars(lesson, single)
     stand_in = _typically_observed(new.replace(y=None, y_err=None, corr=None).like(train), single)
-    sets = observed_sets(model, train, stand_in, confidence, options, leave_out, progress)
+    if lesson.model.learned:  # its law leaves out the y error
+        sets = observed_sets(lesson, train, stand_in, confidence, options, leave_out, progress)
+        return replace(sets, _codes=sets.without(Note.NO_Y_BAR)._codes | Note.TRUE_Y.value)
+    observed, model = replace(options, target="observed"), lesson.outline(train, new)
+    sets = observed_sets(lesson, train, stand_in, confidence, observed, leave_out, progress)
     rates = np.array(Levels.of(confidence, options.tails).rates, float)
-    if options.tails == "symmetric":
+    if options.tails in ("symmetric", "shortest"):
         rates /= 2
     m, k = len(new), len(rates)
     hidden = hidden_objects(leave_out, train, m)
@@ -107,6 +110,7 @@ def true_sets(
     codes = Note.TRUE_Y.value | undetermined * Note.SCATTER_UNDETERMINED.value
     return replace(
         sets,
+        options=options,
         estimate=centre,
         _owner=np.arange(m * k),
         _ends=np.stack(ends, axis=1),
@@ -118,7 +122,7 @@ def _has_y_bar(train: Data) -> NDArray[np.bool_]:
     return np.zeros(len(train), bool) if train.y_err is None else ~np.isnan(train.y_err[1])
 
 
-def _require_y_bars(model: Model, train: Data) -> None:
+def _require_y_bars(model: Lesson, train: Data) -> None:
     if not model.scorer.overrides("intrinsic_variance"):
         raise InputError(
             f"{spell(target='true')} needs a model of the intrinsic scatter, and the "
@@ -180,11 +184,7 @@ def _log_variance(fitted: Fit, points: Data, train: Data) -> Floats:
 
 def _peers(fitted: Fit, train: Data, new: Data, options: Options) -> list[tuple[Index, Index]]:
     """Some new points, and the training rows that they learn the scatter from."""
-    labels, regional = ranking_groups(train, new, options)
-    if regional:
-        regions = [fitted.region(data.replace(y=None)) for data in (train, new)]
-        labels = subdivided(labels, np.concatenate(regions))
-    theirs, own = np.split(labels, [len(train)])
+    theirs, own = ranking_labels(train, new, options, fitted._frame)
     return [(np.flatnonzero(own == k), np.flatnonzero(theirs == k)) for k in np.unique(own)]
 
 

@@ -20,7 +20,7 @@ from cpme.kernels.design import Design
 from cpme.kernels.programs import Program
 from cpme.kernels.records import Points, Settings, Solution, Status
 from cpme.kernels.rows import Rows
-from cpme.model import Model, settings_for
+from cpme.model import AnyModel, Model, settings_for
 from cpme.options import Options
 
 _POINTS_AT_ONCE = {"jax": 1024, "numpy": 8192}
@@ -86,6 +86,10 @@ class Fit:
             raise InputError("Residuals need y. Build the data as Data(x, y, ...).")
         return self._at(data, batched.score).signed
 
+    def at_residuals(self, data: Data, residuals: Floats) -> Floats:
+        """(n, k): the values of y that lie these (n, k) spreads from the mean."""
+        return self.mean(data)[:, None] + self.spread(data)[:, None] * residuals
+
     def region(self, data: Data) -> NDArray[np.int32]:
         """The 0-based region of each point: of its latent x for the paper's score, given y."""
         if data.y is None or not self.model.scorer.latent_regions:
@@ -146,7 +150,7 @@ def solve(executor: Executor, model: Model, frame: Frame, points: Points) -> Sol
     return executor.once(batched.fit, *executor.put((frame.design, rows)), settings_for(model))
 
 
-def fit(model: Model, train: Data, *, device: Any = None) -> Fit:
+def fit(model: AnyModel, train: Data, *, device: Any = None) -> Fit:
     """Fit the model to the training points.
 
     >>> import cpme
@@ -156,6 +160,8 @@ def fit(model: Model, train: Data, *, device: Any = None) -> Fit:
     (array([ 1.,  2., -3.]), True)
     """
     require_fit_for(model, train)
+    if not isinstance(model, Model):
+        return model.fitted(train, device)
     with (executor := Executor.of(device)).active():
         model = with_knots(model, train, executor.device)
         frame = Frame.of(model, train)
@@ -169,9 +175,10 @@ def fit(model: Model, train: Data, *, device: Any = None) -> Fit:
 
 def require_types(model: object, **data: object) -> None:
     """Catch arguments in the wrong order, and bare arrays."""
-    if not isinstance(model, Model):
+    if not isinstance(model, AnyModel):
         raise InputError(
-            f"model must be a cpme.Model, not {type(model).__name__}: try Model(basis)."
+            f"model must be a cpme.Model, not {type(model).__name__}: try Model(basis), Auto(), "
+            "Mixture() or Learner(estimator)."
         )
     for name, value in data.items():
         if not isinstance(value, Data):
@@ -180,7 +187,7 @@ def require_types(model: object, **data: object) -> None:
             )
 
 
-def require_fit_for(model: Model, train: Data, **others: object) -> None:
+def require_fit_for(model: AnyModel, train: Data, **others: object) -> None:
     """`require_types`, and refuse limits that the model cannot be fitted to."""
     require_types(model, train=train, **others)
     if train.x_corr is not None and not model.scorer.takes_x_cov:

@@ -123,6 +123,11 @@ def _with(basis: Any, knots: Any) -> Any:
     return WithGaps(spline) if isinstance(basis, WithGaps) else spline
 
 
+def without_auto_knots(model: Model) -> Model:
+    """The model with no knots where they were to be learned."""
+    return replace(model, basis=[_with(b, ()) if b.knots == "auto" else b for b in model.bases])
+
+
 def with_knots(model: Model, data: Data, device: Any) -> Model:
     """The model with each `knots="auto"` learned from `data`, one covariate after another.
 

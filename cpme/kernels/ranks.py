@@ -22,7 +22,7 @@ from cpme.kernels._namespace import Array, namespace, on_device, rows_with
 from cpme.kernels._order import highest_by_bisection, highest_by_sorting, ordered, unordered
 from cpme.kernels.records import Scores
 
-SIDES = {"symmetric": (1, -1), "equal": (1, -1), "upper": (1,), "lower": (-1,)}
+SIDES = {"symmetric": (1, -1), "equal": (1, -1), "upper": (1,), "lower": (-1,), "shortest": (1, -1)}
 _WINDOW, _HALVINGS = 0.25, 15  # in which `threshold_near` looks
 _NUDGE = 0.01  # over which it takes the limits' share to be a straight line
 

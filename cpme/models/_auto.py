@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +10,11 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from cpme._backend.executor import Executor
 from cpme._util.progress import Progress, portion
-from cpme.bases import Categorical, Spline, WithGaps
 from cpme.data import Data, Floats
 from cpme.errors import CpmeWarning, InputError
 from cpme.fitting import fit
-from cpme.model import Model, bases_for
-from cpme.models._base import Forecaster, Learned
+from cpme.model import Model
+from cpme.models._base import Forecaster, Learned, additive
 from cpme.models._columns import Columns, folds
 from cpme.models._mixture import Ensemble, Mixture
 from cpme.models._normals import Index, Normals
@@ -59,8 +58,8 @@ class Auto(Learned):
         progress: Progress | None = None,
     ) -> Forecaster | Model:
         if not len(data):
-            return _additive(data, {})
-        choice, ensemble = _contest(_additive(data, {}), data, seed, executor, progress)
+            return additive(data, {})
+        choice, ensemble = _contest(additive(data, {}), data, seed, executor, progress)
         return choice.model if isinstance(choice.model, Model) else ensemble
 
     def against(
@@ -81,24 +80,6 @@ class Auto(Learned):
         return _contest(model, data[rows], seed, executor, progress)[0]
 
 
-def with_gaps(model: Model, *tables: Data) -> Model:
-    """The model, made to take a gap in each column of x where one of the tables has any."""
-    gaps = np.any([np.isnan(data.covariates).any(axis=0) for data in tables], axis=0)
-    if not gaps.any():
-        return model
-    bases = zip(bases_for(model, len(gaps)), gaps, strict=True)
-    return replace(model, basis=[WithGaps(basis) if gap else basis for basis, gap in bases])  # type: ignore[arg-type]
-
-
-def _additive(data: Data, knots: dict[int, list[float]]) -> Model:
-    """A line or a linear spline for each column of numbers, and a constant for each label."""
-    bases = [
-        Spline(knots.get(j, ())) if levels is None else Categorical()
-        for j, levels in enumerate(data.levels)
-    ]
-    return with_gaps(Model(bases[0] if len(set(bases)) == 1 else bases), data)
-
-
 def _contest(
     first: Model, data: Data, seed: int, executor: Executor | None, progress: Progress | None
 ) -> tuple[Choice, Ensemble]:
@@ -112,7 +93,7 @@ def _contest(
     mixed = ensemble.held_out_law(data, fold)
     entries: list[tuple[Model | Mixture, Normals | None]] = [(first, _held_out(first, data, fold))]
     if knots := _knots(ensemble.columns, data, mixed):
-        spline = _additive(data, knots)
+        spline = additive(data, knots)
         entries.append((spline, _held_out(spline, data, fold)))
     models, laws = zip(
         *(e for e in [*entries, (Mixture(), mixed)] if e[1] is not None), strict=True

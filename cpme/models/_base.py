@@ -1,18 +1,21 @@
 """What a learned model must do. Anything may be learned from rows that are never ranked."""
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 from cpme._backend.executor import Executor
 from cpme._util.progress import Progress
+from cpme.bases import Categorical, Spline
 from cpme.data import Data
-from cpme.model import Model
+from cpme.fitting import fit
+from cpme.model import AnyModel, Model, with_gaps
 from cpme.models._normals import Normals
 
 
 class Forecaster(ABC):
     """What was learned: a distribution of y for any row."""
 
-    model: "Learned"
+    model: AnyModel
     status: str  # "converged", "max_iter" or "failed"; a failed one still answers
 
     @abstractmethod
@@ -24,8 +27,10 @@ class Forecaster(ABC):
         """`law`, for a y that is measured without error."""
 
 
-class Learned(ABC):
+class Learned(AnyModel, ABC):
     """A model that is fitted to rows set aside."""
+
+    learned = True
 
     def rows_to_learn(self, n: int) -> int:
         """How many of n training rows, or objects, are set aside and never ranked.
@@ -45,3 +50,24 @@ class Learned(ABC):
         progress: Progress | None = None,
     ) -> Forecaster | Model:
         """Learn from the rows set aside. A `Model` is then fitted to every row, as usual."""
+
+    def outline(self, *tables: Data) -> Model:
+        return with_gaps(additive(tables[0], {}), *tables)
+
+    def fitted(self, train: Data, device: Any) -> Any:
+        from cpme.models._fitted import LearnedFit
+
+        rows = train if self.rows_to_learn(len(train)) else train[:0]
+        found = self.learn(rows, 0, Executor.of(device))
+        if isinstance(found, Model):
+            return fit(with_gaps(found, train), train, device=device)
+        return LearnedFit.of(found.model, [found], train)
+
+
+def additive(data: Data, knots: dict[int, list[float]]) -> Model:
+    """A line or a linear spline for each column of numbers, and a constant for each label."""
+    bases = [
+        Spline(knots.get(j, ())) if levels is None else Categorical()
+        for j, levels in enumerate(data.levels)
+    ]
+    return with_gaps(Model(bases[0] if len(set(bases)) == 1 else bases), data)

@@ -18,7 +18,7 @@ TRAIN, NEW = sample(0, 32), sample(1, 4)
         ({"confidence": np.nan}, "between 0 and 1"),
         ({"confidence": []}, "flat list"),
         ({"confidence": "high"}, "confidence must hold real numbers"),
-        ({"method": "cv+"}, "one of 'refit', 'leverage'"),
+        ({"method": "bootstrap"}, "one of 'refit', 'leverage'"),
         ({"tails": "both"}, "one of 'symmetric'"),
         ({"by_region": "kind"}, r"Data\(group="),
         ({"by_region": True, "new": NEW.replace(group="a")}, "Give group= to both"),

@@ -1,45 +1,33 @@
 """What the methods share: the problem on the device, the estimate, and the scan for a set."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import ClassVar
 
 import jax
 import numpy as np
-from numpy.typing import NDArray
 
 from cpme._backend.executor import Index
 from cpme._backend.policy import Job, choose
 from cpme._util.progress import Progress
 from cpme.conformal import search
 from cpme.conformal._levels import Levels
-from cpme.conformal.problem import Labels, Problem
+from cpme.conformal._roles import Labels, Roles
+from cpme.conformal.methods._ranker import Ranker, Ranks, unsettled
+from cpme.conformal.problem import Problem
 from cpme.data import Data, Floats
 from cpme.errors import InputError
 from cpme.fitting._fit import failed_fit, over_points, rows_of, solve
 from cpme.fitting._frame import Frame, padded
 from cpme.kernels import batched
 from cpme.kernels.batched import Membership, Rule, Tally
-from cpme.kernels.ranks import SIDES, shares
+from cpme.kernels.ranks import SIDES
 from cpme.kernels.records import Forecast, Points, Solution, Status
 from cpme.kernels.rows import Rows
 from cpme.model import settings_for
 from cpme.scores import Score
 
 _BATCHES_PER_BLOCK = 4  # for each thread; a block of new points is searched to the end together
-
-
-def p_from(tally: Tally, own_weight: Floats, tails: str) -> Floats:
-    """The p-values of a tally. Without weights, each is the float nearest its exact fraction."""
-    whole = tally.total + own_weight
-    share = shares(tails) * (tally.others + own_weight) / np.where(whole > 0, whole, 1)
-    return np.where(whole > 0, np.minimum(1.0, share), 1.0)
-
-
-def unsettled(tally: Tally) -> NDArray[np.bool_]:
-    """The lanes with a fit at max_iter, bar those whose candidate is beyond every other point."""
-    share = tally.others / np.maximum(tally.total, 1e-30)
-    return (tally.unconverged > 0) & (share > 1e-9) & (share < 1 - 1e-9)
+_FARTHEST = {8: 1e60, 4: 1e8}  # candidates in scales of y, by float size: squares must not overflow
 
 
 def rule_for(problem: Problem, levels: Levels, length: int) -> Rule:
@@ -59,69 +47,43 @@ def rule_for(problem: Problem, levels: Levels, length: int) -> Rule:
     )
 
 
-@dataclass
-class Diagnostics:
-    """For each new point, the worst that happened over the candidates tried."""
-
-    ranked: NDArray[np.int_]  # the fewest peers
-    failed: NDArray[np.bool_]
-    unconverged: NDArray[np.bool_]
-    own_failed: NDArray[np.bool_]
-    searched: NDArray[np.bool_]  # directly, whatever the short cut
-
-    def add(self, point: Index, tally: Tally) -> None:
-        np.minimum.at(self.ranked, point, tally.size)
-        self.failed[point[tally.failed > 0]] = True
-        self.unconverged[point[unsettled(tally)]] = True
-        self.own_failed[point[tally.own_failed]] = True
-
-
-class Method:
-    """A way to rank (new point, candidate y) pairs, set up for one problem.
+class Method(Ranker):
+    """A way to fit a `Model` and rank (new point, candidate y) pairs, set up for one problem.
 
     A subclass defines `tally`, and `crossings` if it can do better than a scan.
     """
 
-    name: ClassVar[str]
-    full: ClassVar[bool] = False
-    """Whether each candidate is fitted along with the training points."""
-    fits_all: ClassVar[bool] = True
-    """Whether every training row is fitted, or only those set aside."""
+    problem: Problem
 
     def __init__(self, problem: Problem, levels: Levels) -> None:
         self.problem, self.levels = problem, levels
         self.settings = settings_for(problem.model)
         self.score: Score = self.settings.scorer
-        self.route = choose(self.job(), problem.options, problem.executor)
+        super().__init__(problem, levels, choose(self.job(), problem.options, problem.executor))
         self.executor = replace(problem.executor, backend=self.route.backend)
         self.design = self.executor.put(problem.design)
         self.fits = self.fits_at_once(len(problem.train.y))
-        self.seen = Diagnostics(problem.ranked()[0], *np.zeros((4, len(problem)), bool))
-
-    @classmethod
-    def lacks(cls, score: Score) -> str:
-        """What this method needs of a score and does not find, if anything."""
-        return ""
-
-    @classmethod
-    def hides_rows(cls, score: Score) -> bool:
-        """Whether one batch can hide different training rows from different new points."""
-        return False
 
     @classmethod
     def set_aside(cls, frame: Frame, train: Data, labels: Labels, seed: int) -> Index:
         """The training rows that are fitted but never ranked."""
-        return np.zeros(0, np.intp)
+        if cls.fits_all:
+            return np.zeros(0, np.intp)
+        roles = Roles.divided(train, labels, seed, enough=frame.determines)
+        return roles.rows[roles.aside]
 
-    @classmethod
-    def rounds_of_refits(cls, candidates: int) -> int:
-        """How many times every training row is deleted and the rest fitted afresh."""
-        return 0
+    def sets(self, progress: Progress | None) -> tuple[Floats, search.Crossings]:
+        unscaled, estimate = self.problem.frame.unscaled, self.forecast.mean
+        found = self.crossings(progress)
+        return unscaled(estimate), found._replace(position=unscaled(found.position))
 
-    @classmethod
-    def faster(cls, score: Score) -> str:
-        """The method to suggest if those rounds would take long."""
-        return "split"
+    def ranks(self, z: Floats, progress: Progress | None) -> Ranks:
+        # Long before this distance, rounding has made one candidate look like the next.
+        reach = _FARTHEST[self.executor.dtype.itemsize] * max(1, np.abs(self.problem.train.y).max())
+        tally = self.tally_grid(np.clip(self.problem.frame.scaled(z), -reach, reach), progress)
+        return Ranks(
+            tally.others, tally.total, tally.failed + tally.own_failed > 0, unsettled(tally)
+        )
 
     def job(self) -> Job:
         """Describe the work, so that a back end and a short cut can be chosen for it."""

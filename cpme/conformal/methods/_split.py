@@ -10,10 +10,10 @@ from cpme._backend.executor import Index
 from cpme._util.progress import Progress
 from cpme.conformal._levels import Levels
 from cpme.conformal.methods._paired import Paired
-from cpme.conformal.problem import Labels, Problem, shuffled
-from cpme.data import Data, Floats
+from cpme.conformal.methods._sorted import SortedScores
+from cpme.conformal.problem import Problem
+from cpme.data import Floats
 from cpme.fitting._fit import over_points
-from cpme.fitting._frame import Frame
 from cpme.kernels import batched, ranks
 from cpme.kernels.batched import Tally
 from cpme.kernels.records import Points, Scores, Solution, Status
@@ -32,18 +32,6 @@ class Split(Paired):
         super().__init__(replace(problem, frame=frame, design=frame.design), levels)
         self.sides = np.array(ranks.SIDES[problem.tails], self.executor.dtype)
 
-    @classmethod
-    def set_aside(cls, frame: Frame, train: Data, labels: Labels, seed: int) -> Index:
-        """A random half, or as much more as it takes to determine the model.
-
-        Where to stop depends on the rows taken only, so the rest stay exchangeable.
-        """
-        order = shuffled(labels, seed)
-        size = -(-len(order) // 2)
-        while size < len(order) and not frame.determines(train[order[:size]]):
-            size += 1 + len(order) // 50
-        return order[:size]
-
     @property
     def width(self) -> int:
         return 64
@@ -61,51 +49,26 @@ class Split(Paired):
         return one, self._scores(self.padded(self.problem.train))
 
     @cached_property
-    def _sorted(self) -> dict[int, tuple[Floats, Floats]]:
-        """For each label, (sides, k + 1): the references from infinity down, and the weight of
-        those down to each."""
-        peers, found = self.problem.peers, {}
+    def _sorted(self) -> SortedScores:
+        peers, symmetric = self.problem.peers, self.problem.tails == "symmetric"
         signed = self.held_out[1].signed[: len(peers.labels)]
-        every = ranks.references(
-            signed, self.sides, self.problem.tails == "symmetric", peers.strangest
-        )
-        weight = np.ones(len(signed)) if peers.weight is None else peers.weight
-        for label in np.unique(self.problem.members.label):
-            mine = peers.labels == label
-            order = np.argsort(-every[:, mine])
-            falling = np.take_along_axis(every[:, mine], order, axis=1)
-            found[label] = (
-                np.pad(falling, ((0, 0), (1, 0)), constant_values=np.inf),
-                np.pad(np.cumsum(weight[mine][order], axis=1), ((0, 0), (1, 0))),
-            )
-        return found
+        references = ranks.references(signed, self.sides, symmetric, peers.strangest)
+        return SortedScores(references, peers.labels, peers.weight)
 
     def _thresholds(self, point: Index) -> Floats:
         """(points, sides, levels): the held-out score that each candidate must not pass."""
-        labels, own = self.problem.members.label[point], self.problem.own_weight[point]
-        rates = np.array(self.levels.rates, float)
-        result = np.empty((len(point), len(self.sides), len(rates)), self.executor.dtype)
-        for label, (falling, weight) in self._sorted.items():
-            here = labels == label
-            needed = ranks.weight_needed(rates, weight[0, -1], own[here, None])
-            for side in range(len(self.sides)):
-                result[here, side] = falling[side, np.searchsorted(weight[side, :-1], needed)]
-        return result
+        labels, own = self.problem.members.label[point], self.problem.own_weight[point, None]
+        total, rates = self._sorted.total(labels)[:, None], np.array(self.levels.rates, float)
+        found = self._sorted.thresholds(labels, ranks.weight_needed(rates, total, own))
+        return found.astype(self.executor.dtype)
 
     def tally(self, point: Index, z: Floats, progress: Progress | None = None) -> Tally:
         if self.problem.peers.limit is not None:  # whose share varies with the candidate
             return super().tally(point, z, progress)
         signed = self._scores(self.problem.lanes(point, z)[0]).signed
         cutoffs, labels = ranks.cutoffs(signed, self.sides), self.problem.members.label[point]
-        (others, total), size = np.zeros((2, len(point))), np.zeros(len(point), int)
-        for label, (falling, weight) in self._sorted.items():
-            here = labels == label
-            reached = [
-                sums[np.searchsorted(-scores[1:], -cutoff[here], side="right")]
-                for scores, sums, cutoff in zip(falling, weight, cutoffs, strict=True)
-            ]
-            others[here], total[here] = np.min(reached, axis=0), weight[0, -1]
-            size[here] = falling.shape[1] - 1
+        others = self._sorted.reaching(labels, cutoffs).min(axis=0)
+        size, total, _ = (field[point] for field in self.problem.ranked())
         undefined = np.isnan(signed)
         gap = self._thresholds(point) - np.where(undefined, 0, cutoffs).T[:, :, None]
         gap[undefined] = np.inf
