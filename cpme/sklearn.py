@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 from scipy.sparse import issparse
 
 import cpme
+from cpme.conformal._lesson import taught
 from cpme.data import _arrays as arrays
-from cpme.model import Model
-from cpme.options import OPTIONS
+from cpme.model import AnyModel, Model
+from cpme.options import OPTIONS, Options
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin
@@ -24,7 +25,7 @@ except ImportError as error:
 
 __all__ = ["ConformalRegressor"]
 
-PICKLE_FORMAT = 2  # 1 had no number, and fewer parameters
+PICKLE_FORMAT = 3  # 2 had no learned models, objects or x_cov; 1 no number, and fewer parameters
 
 # The parameter for each field of `Model` and each option. A regressor's `score` is its R².
 _RENAMED = {"score": "conformity_score", "seed": "random_state"}
@@ -41,11 +42,12 @@ class ConformalRegressor(RegressorMixin, BaseEstimator):
     """Regression with error bars on X and y, and prediction intervals of guaranteed coverage.
 
     `basis` is one basis for every feature, or a list with one for each; the default is a
-    straight line. `confidence_level` is a number or a list. The other parameters are the fields
+    straight line. Or it is a whole model, such as `cpme.Auto()`, which then learns once, in `fit`.
+    `confidence_level` is a number or a list. The other parameters are the fields
     of `cpme.Model`, with `score` as `conformity_score`, and the options of `cpme.predict`, with
     `seed` as `random_state`.
 
-    Fitting sets `coef_`, `intercept_`, `n_iter_`, `model_` and `train_`.
+    Fitting sets `model_`, `train_` and `n_iter_`, and for a `Model` also `coef_` and `intercept_`.
 
     >>> rng = np.random.default_rng(0)
     >>> X = rng.uniform(0, 10, (90, 1))
@@ -103,13 +105,30 @@ class ConformalRegressor(RegressorMixin, BaseEstimator):
         train = _data(X, y, **errors, group=group, limit=limit, weight=weight, object_id=object_id)
         train.measured_y()
         check_array(train.covariates, ensure_min_samples=2, ensure_all_finite=False)
-        given = {field.name: getattr(self, name) for name, field in _OF_MODEL.items()}
-        model = Model(cpme.Spline() if self.basis is None else self.basis, **given)
-        fitted = cpme.fit(model, train, device=self.device)
-        self.model_, self.train_, self._fit, self._seed = model, train, fitted, self._draw_seed()
-        self.intercept_, self.coef_ = float(fitted.beta[0]), fitted.beta[1:]
-        self.n_iter_, self.n_features_in_ = int(fitted.iterations), train.covariates.shape[1]
+        model, self._seed = self._model(), self._draw_seed()
+        lesson = taught(model, train, Options.of(self._options()))[0] if model.learned else None
+        fitted = cpme.fit(lesson or model, train, device=self.device)
+        self.model_, self.train_, self._fit, self._lesson = model, train, fitted, lesson
+        self.n_iter_, self.n_features_in_ = 1, train.covariates.shape[1]
+        for name in ("intercept_", "coef_"):
+            self.__dict__.pop(name, None)
+        if isinstance(fitted, cpme.Fit):
+            self.intercept_, self.coef_ = float(fitted.beta[0]), fitted.beta[1:]
+            self.n_iter_ = int(fitted.iterations)
         return self
+
+    def _model(self) -> AnyModel:
+        if not isinstance(self.basis, AnyModel):
+            given = {field.name: getattr(self, name) for name, field in _OF_MODEL.items()}
+            return Model(cpme.Spline() if self.basis is None else self.basis, **given)
+        for name in _OF_MODEL:
+            if not np.array_equal(getattr(self, name), _DEFAULTS[name]):
+                raise cpme.InputError(f"basis is a whole model here, so leave out {name}.")
+        return self.basis
+
+    def _options(self) -> dict[str, Any]:
+        options = {option.name: getattr(self, name) for name, option in _OF_OPTIONS.items()}
+        return options | {"seed": self._seed}
 
     def fit_conformalize(self, X: ArrayLike, y: ArrayLike, **errors: Any) -> Self:
         """`fit`, under the name that MAPIE's cross-conformal regressors give it."""
@@ -161,9 +180,8 @@ class ConformalRegressor(RegressorMixin, BaseEstimator):
         """
         errors = {"x_err": x_err, "y_err": y_err, "corr": corr, "x_cov": x_cov}
         new = self._new(X, **errors, group=group, weight=weight, object_id=object_id)
-        options = {option.name: getattr(self, name) for name, option in _OF_OPTIONS.items()}
-        options["seed"] = self._seed
-        return cpme.predict(self.model_, self.train_, new, self.confidence_level, **options)
+        model = self._lesson or self.model_
+        return cpme.predict(model, self.train_, new, self.confidence_level, **self._options())
 
     def _new(self, X: ArrayLike, **fields: Any) -> "cpme.Data":
         check_is_fitted(self, "model_")
@@ -178,7 +196,7 @@ class ConformalRegressor(RegressorMixin, BaseEstimator):
         return super().__getstate__() | {"_format": PICKLE_FORMAT}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = _DEFAULTS | state
+        state = _DEFAULTS | ({"_lesson": None} if "model_" in state else {}) | state
         if (found := state.pop("_format", 1)) > PICKLE_FORMAT:
             raise cpme.InputError(
                 f"This estimator was pickled in format {found}, and this cpme reads up to format "

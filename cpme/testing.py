@@ -71,10 +71,10 @@ def check_validity(model: AnyModel, data: Data, **options: Any) -> Floats:
             peers, aside = ranked_with(model, *tables(last, last), asked)
             among = np.insert(peers, last, True)
             found = np.full(len(data), np.nan)
-            for turn in np.flatnonzero(among & seen):
+            for turn in np.flatnonzero(among & seen).tolist():
                 row = picked[turn]
                 p[row] = found[row] = p_values(model, *tables(last, turn), y[row], **options).item()
-            share = np.bincount(picked, weight * among, len(data))
+            share = np.bincount(picked, weight * among, len(data)).astype(float)
             _require_uniform(found, share, _ROUNDING[asked.precision])
             waiting &= ~among & ~np.insert(aside, last, False)
     return p

@@ -136,3 +136,20 @@ def test_limits_and_weights_reach_the_library():
 def test_scikit_learn_s_own_checks():
     results = check_estimator(ConformalRegressor(), on_fail=None)
     assert {r["check_name"]: r["exception"] for r in results if r["status"] == "failed"} == {}
+
+
+def test_a_learned_model_learns_in_fit_and_is_pickled_with_what_it_learned(monkeypatch):
+    data = cpme.Data(X[:, 0], Y, BAR[:, 0], 0.5)
+    sets = cpme.predict(cpme.Mixture(2), data[:90], data[90:], 0.9)
+    thawed = pickle.loads(pickle.dumps(clone(fitted(basis=cpme.Mixture(2)))))
+    thawed = pickle.loads(pickle.dumps(thawed.fit(X[:90], Y[:90], x_err=BAR[:90], y_err=0.5)))
+    monkeypatch.delattr(cpme.Mixture, "learn")
+    intervals = thawed.predict_interval(X[90:], x_err=BAR[90:], y_err=0.5)[1]
+    np.testing.assert_allclose(intervals[..., 0].T, [sets.lower, sets.upper])
+    assert thawed.score(X[90:], Y[90:]) > 0.9 and not hasattr(thawed, "coef_")
+
+
+def test_a_whole_model_takes_no_further_fields():
+    assert fitted(basis=cpme.Model(ridge=3)).model_.ridge == 3
+    with pytest.raises(cpme.InputError, match="leave out ridge"):
+        fitted(basis=cpme.Auto(), ridge=3)

@@ -31,7 +31,8 @@ def draw(training: TrainingSet, results: TableSets, flags: Flags) -> Axes:
         plot_data(data, ax=ax, label="training data", variables=variables)
     else:
         across = Variable(f"estimate of {response.name}", response.log)
-        fitted = cpme.fit(training.model if sets is None else sets.model, data)
+        model = training.model if sets is None or sets.model.learned else sets.model
+        fitted = cpme.fit(model, data)
         against = cpme.Data(fitted.mean(data.headed_x), data.y, y_err=data.y_err, limit=data.limit)
         plot_data(against, ax=ax, label="training data", variables=[across, response])
         at = at if sets is None else response.restore(sets.estimate)

@@ -23,6 +23,11 @@ class BasisKind(StrEnum):
     legendre = "legendre"
 
 
+class ModelKind(StrEnum):
+    auto = "auto"
+    mixture = "mixture"
+
+
 def flag(name: str, metavar: str, panel: str, text: str) -> Any:
     """One flag, as the annotation of a parameter."""
     return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel)
@@ -107,6 +112,10 @@ class Flags:
     log: Annotated[
         list[str] | None,
         flag("--log", "COL", MODEL, "Fit in log10 of this column. May be repeated."),
+    ] = None
+    model: Annotated[
+        ModelKind | None,
+        flag("--model", "M", MODEL, "auto picks a line, a spline or a mixture; or say mixture."),
     ] = None
     basis: Annotated[
         list[BasisKind] | None,

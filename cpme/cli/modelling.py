@@ -6,18 +6,29 @@ import numpy as np
 
 import cpme
 from cpme import caps
-from cpme.cli.flags import BasisKind, Flags
+from cpme._util.wording import spell
+from cpme.cli.flags import BasisKind, Flags, ModelKind
 from cpme.cli.options import parse_numbers
 from cpme.errors import InputError, whole_number
+from cpme.model import AnyModel
 from cpme.tables import TableData
 from cpme.tables._to_data.roles import is_none, one_each
 from cpme.variables import Variable
 
 Knots = tuple[float, ...] | Literal["auto"]
+_OF_A_MODEL = "basis knots degree ridge product scatter regions score tol max_iter"
 
 
-def build_model(flags: Flags, data: TableData) -> "cpme.Model":
+def build_model(flags: Flags, data: TableData) -> AnyModel:
     """Knots and nodes are given in the file's units."""
+    if flags.model is not None:
+        for name in _OF_A_MODEL.split():
+            if getattr(flags, name) != getattr(Flags, name):
+                raise InputError(
+                    f"--model {flags.model} finds its own shape, so {spell(name)} does not apply. "
+                    "Leave one of them out."
+                )
+        return cpme.Auto() if flags.model == ModelKind.auto else cpme.Mixture()
     table, d, texts = data.table, len(flags.x), flags.knots or ["none"]
     kinds = one_each("basis", flags.basis or [BasisKind.spline], d)
     degrees = one_each("degree", flags.degree or [None], d)

@@ -56,6 +56,7 @@ def predict(
         say(points.summary)
     if train.is_file() and train.samefile(new) and share_rows(training.data, points):
         warn("the new rows are also training rows, which flatters coverage. See `cpme check`.")
+    asked, training = training.model, training.taught(flags)
     results = predict_rows(training, points, flags, levels)
 
     table, found = points.table, results.frame()
@@ -69,7 +70,7 @@ def predict(
         output,
         show=[*(renamed.get(name, name) for name in dict.fromkeys(shown)), *found.columns],
     )
-    summarise(results, training.model, flags)
+    summarise(results, asked, flags)
 
     if plot is not None:
         from cpme.cli.figure import draw

@@ -45,6 +45,9 @@ class TableSets:
         }
         found |= {f"q{level!r}": restore(values) for level, values in self.quantiles.items()}
         found["pieces"] = pd.array([len(piece) for piece in getattr(sets, "pieces", [])], "Int64")
+        if sets is not None and sets.options.tails == "shortest":
+            pieces = sets.transform(restore).to_frame().filter(regex="^length|_[0-9]+$")
+            found |= {name: column.to_numpy() for name, column in pieces.items()}
         notes = np.empty(len(used), dtype=object)
         notes[~used] = [f"not predicted: {reason}" for reason in self.new.left_out["reason"]]
         notes[used] = getattr(sets, "notes", [])

@@ -6,19 +6,25 @@ from cpme.cli.flags import Flags
 from cpme.cli.messages import count, say, warn
 from cpme.cli.results import TableSets
 from cpme.conformal.quality import interval_score, width
-from cpme.model import Model
+from cpme.data import Data
+from cpme.model import AnyModel, bases_for
 
 NO_GUARANTEE = "rests on the quoted y error bars and has no guarantee"
 
 
-def summarise(results: TableSets, asked: Model, flags: Flags) -> None:
+def summarise(results: TableSets, asked: AnyModel, flags: Flags) -> None:
     """Say what was learned, what kinds of set came out, and how they fared."""
     if (sets := results.sets) is None:
         return
     *covariates, response = results.new.variables
-    for variable, before, after in zip(covariates, asked.bases, sets.model.bases, strict=True):
-        if before.knots == "auto":
-            knots = ", ".join(f"{knot:.5g}" for knot in variable.restore(after.knots))
+    if type(sets.model) is not type(asked):
+        say(f"Chose {_kind(sets.model, results.new)}.")
+    bases = (
+        bases_for(model.outline(results.new), len(covariates)) for model in (asked, sets.model)
+    )
+    for variable, old, new in zip(covariates, *bases, strict=True):
+        if old.knots == "auto" or (asked.learned and new.knots):
+            knots = ", ".join(f"{knot:.5g}" for knot in variable.restore(new.knots))
             say(f"Learned knots in {variable.name}: {knots or 'none'}.")
 
     target = flags.options.target
@@ -27,6 +33,9 @@ def summarise(results: TableSets, asked: Model, flags: Flags) -> None:
     span = width(sets.lower, sets.upper, sets.estimate, flags.options.tails)
     pieces = np.array([len(piece) for piece in sets.pieces])
     kinds = {"unbounded": np.isinf(span), "empty": pieces == 0, "in several pieces": pieces > 1}
+    if flags.options.tails == "shortest":  # whose pieces are what was asked for
+        say(f"{count(int(kinds.pop('in several pieces').sum()), 'set')} came in several pieces.")
+        span = sets.length
     for kind, which in kinds.items():
         if number := int(which.sum()):
             warn(f"{count(number, 'set')} {'is' if number == 1 else 'are'} {kind}; see the notes.")
@@ -41,6 +50,12 @@ def summarise(results: TableSets, asked: Model, flags: Flags) -> None:
         _judge(results, span, flags)
 
 
+def _kind(model: AnyModel, data: Data) -> str:
+    if model.learned:
+        return f"a {type(model).__name__.lower()}"
+    return "a spline" if any(basis.knots for basis in model.outline(data).bases) else "a line"
+
+
 def _judge(results: TableSets, span: np.ndarray, flags: Flags) -> None:
     """Compare the sets with the new rows' own y, where they have one."""
     sets, y, limit, covered = results.sets, results.y, results.limit, results.covered()
@@ -49,11 +64,12 @@ def _judge(results: TableSets, span: np.ndarray, flags: Flags) -> None:
     hits, detections = int(covered[known].sum()), int(known.sum())
     if detections:
         scores = interval_score(sets.lower, sets.upper, y, flags.confidence, flags.options.tails)
+        size = "length" if flags.options.tails == "shortest" else "width"
         unit = " dex" if results.new.variables[-1].log else ""
         wide, score = (f"{v[known].mean():#.4g}".rstrip(".") + unit for v in (span, scores))
         say(
             f"{'Among the detections alone: coverage' if limit.any() else 'Coverage'} "
-            f"{hits / detections:.3f} ({hits:,} of {detections:,}); mean width {wide}; "
+            f"{hits / detections:.3f} ({hits:,} of {detections:,}); mean {size} {wide}; "
             f"mean interval score {score}."
         )
     if not limit.any():

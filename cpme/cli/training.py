@@ -4,17 +4,28 @@ import inspect
 from pathlib import Path
 from typing import NamedTuple
 
-import cpme
 from cpme._util.names import score_object
 from cpme.cli.flags import Flags
-from cpme.cli.messages import say
+from cpme.cli.messages import progress_bar, say
 from cpme.cli.modelling import build_model
+from cpme.model import AnyModel
+from cpme.options import Options
 from cpme.tables import TableData, to_data
 
 
 class TrainingSet(NamedTuple):
     data: TableData
-    model: "cpme.Model"
+    model: AnyModel
+
+    def taught(self, flags: Flags) -> "TrainingSet":
+        """Let the model learn once, for the sets, the quantiles and the plot."""
+        from cpme.conformal._lesson import taught
+
+        if not self.model.learned:
+            return self
+        with progress_bar("Learning") as progress:
+            lesson = taught(self.model, self.data, Options.of(flags.keywords()), progress)[0]
+        return self._replace(model=lesson)
 
 
 def load_training(path: Path, flags: Flags) -> TrainingSet:

@@ -95,7 +95,7 @@ def unfamiliar(frame: Frame, train: Data, fitted: Data, new: Data) -> NDArray[np
     """The `Note` of each new point whose x is unlike any in training."""
     far = (far_outside(train, new) & ~frame.exact(new)).any(axis=1)
     unseen = frame.unseen(new, fitted).any(axis=1)
-    return far * Note.EXTRAPOLATES.value | unseen * Note.UNSEEN_LEVEL.value
+    return np.asarray(far * Note.EXTRAPOLATES.value | unseen * Note.UNSEEN_LEVEL.value)
 
 
 def weights_of(train: Data, new: Data) -> tuple[Floats, Floats] | tuple[None, None]:

@@ -10,7 +10,7 @@ from cpme._backend.executor import Executor, Index
 from cpme._util.progress import Progress, portion
 from cpme._util.wording import spell
 from cpme.conformal._comparison import ranking_labels
-from cpme.conformal._roles import Roles, shuffled
+from cpme.conformal._roles import Labels, Roles, shuffled
 from cpme.conformal.methods import chosen
 from cpme.data import Data
 from cpme.data._objects import object_numbers
@@ -91,7 +91,7 @@ def _learn(model: Any, data: Data, options: Options, progress: Progress | None) 
 
 
 def _on_rows_set_aside(
-    lesson: Lesson, labels: Index, options: Options, progress: Progress | None
+    lesson: Lesson, labels: Labels, options: Options, progress: Progress | None
 ) -> Lesson:
     train, size = lesson.train, lesson.asked.rows_to_learn(object_numbers(lesson.train).max() + 1)
     roles = Roles.divided(train, labels, options.seed, size=size)
@@ -102,8 +102,10 @@ def _on_rows_set_aside(
     return replace(lesson, model=found.model, roles=roles, forecasters=(found,), fold=fold)
 
 
-def _in_folds(lesson: Lesson, labels: Index, options: Options, progress: Progress | None) -> Lesson:
-    from cpme.models._fitted import FittedModel
+def _in_folds(
+    lesson: Lesson, labels: Labels, options: Options, progress: Progress | None
+) -> Lesson:
+    from cpme.models._fitted_model import FittedModel
 
     train, objects = lesson.train, object_numbers(lesson.train)
     roles, found = Roles.all_ranked(train, options.seed), []

@@ -56,7 +56,7 @@ def plan(
         return [part for problem in found for part in _well_conditioned(problem)]
 
     # A mask does as well as a shorter table, unless the rows have a say in how it is prepared.
-    alone = (hidden >= 0).any(axis=1)
+    alone: Any = (hidden >= 0).any(axis=1)
     if method.hides_rows(model.scorer) and not wants_knots(model.outline(train)):
         with_gaps = exchange.rows_with_gaps(one_row_each(train, options.seed))
         alone = ((hidden >= 0) & (with_gaps | (found[0].remoteness > 1))[hidden]).any(axis=1)

@@ -2,7 +2,8 @@
 
 Objects are exchangeable, and the rows of one object are not. So one row stands for each object,
 and its other rows must not help to fit that one. Anything may be learned from the objects that are
-set aside, since none of their rows is ranked.
+set aside, since none of their rows is ranked. Those are stratified only by the labels that
+points are ranked within: otherwise the rest would not be exchangeable with a new point.
 """
 
 from collections.abc import Callable

@@ -52,15 +52,17 @@ class Fit:
 
     @property
     def iterations(self) -> int:
+        """How many the fit took."""
         return int(self._solution.iterations)
 
     @property
     def status(self) -> str:
-        """ "converged", "max_iter" or "failed"."""
+        """One of "converged", "max_iter" and "failed"."""
         return Status(int(self._solution.status)).name.lower()
 
     @property
     def converged(self) -> bool:
+        """Whether `status` is "converged"."""
         return self.status == "converged"
 
     def __repr__(self) -> str:

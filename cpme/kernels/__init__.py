@@ -1,6 +1,7 @@
-"""Pure functions to build on: they work under `jit` and `vmap`, and import only JAX.
+"""Pure functions to build on: they work under `jit` and `vmap`.
 
-They check nothing, follow their inputs' dtype and report numerical failure as a `Status`.
+They check nothing, follow their inputs' dtype and report numerical failure as a `Status`. Switch on
+`jax_enable_x64` yourself, and scale x to about [-1, 1].
 
 >>> import jax, jax.numpy as jnp
 >>> from cpme import kernels

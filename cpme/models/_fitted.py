@@ -1,21 +1,20 @@
-"""A learned model seen as a `Fit`, and a fitted `Model` seen as a forecaster."""
+"""A learned model seen as a `Fit`."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from cpme._util.wording import spell
 from cpme.data import Data, Floats
-from cpme.errors import CpmeWarning, InputError
-from cpme.fitting._fit import Fit, failed_fit, fit
+from cpme.errors import InputError
 from cpme.fitting._frame import Frame
-from cpme.model import AnyModel, Model
-from cpme.models._base import Forecaster
+from cpme.model import AnyModel
 from cpme.models._normals import Normals
+
+if TYPE_CHECKING:
+    from cpme.models._base import Forecaster
 
 
 def score_scale(law: Normals, data: Data) -> float:
@@ -32,13 +31,13 @@ class LearnedFit:
     """What `cpme.fit` gives for a model without coefficients. Its methods are those of `Fit`."""
 
     model: AnyModel
-    _forecasters: Sequence[Forecaster]  # whose answers are averaged
+    _forecasters: Sequence["Forecaster"]  # whose answers are averaged
     _template: Data
     _frame: Frame
     _scale: float
 
     @classmethod
-    def of(cls, model: AnyModel, forecasters: Sequence[Forecaster], train: Data) -> Self:
+    def of(cls, model: AnyModel, forecasters: Sequence["Forecaster"], train: Data) -> Self:
         frame = Frame.of(model.outline(train), train, strict=False)
         some = train[:: 1 + len(train) // 2000]
         return cls(
@@ -47,7 +46,7 @@ class LearnedFit:
 
     @property
     def status(self) -> str:
-        """ "converged", "max_iter" or "failed"."""
+        """One of "converged", "max_iter" and "failed"."""
         order = "converged", "max_iter", "failed"
         return max((one.status for one in self._forecasters), key=order.index)
 
@@ -91,32 +90,3 @@ class LearnedFit:
     def _average(self, data: Data, of: Any) -> Floats:
         data = data.like(self._template)
         return np.mean([of(one.law(data)) for one in self._forecasters], axis=0)
-
-
-@dataclass(frozen=True)
-class FittedModel(Forecaster):
-    """The normal law that a fit of a `Model` gives each row."""
-
-    model: Model
-    status: str
-    fitted: Fit
-
-    @classmethod
-    def of(cls, model: Model, data: Data, device: Any) -> Self:
-        if not model.scorer.linear:
-            raise InputError(
-                f"It needs a score that is linear in y, and the {model.scorer.name} score is not. "
-                f"Use {spell(method='jackknife+')}."
-            )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", CpmeWarning)
-            fitted = fit(model, data, device=device)
-        if fitted.status == "failed":
-            raise InputError(failed_fit())
-        return cls(fitted.model, fitted.status, fitted)
-
-    def law(self, data: Data) -> Normals:
-        return Normals.single(self.fitted.mean(data), self.fitted.spread(data))
-
-    def true_law(self, data: Data) -> Normals:
-        return self.law(data.replace(y_err=None, corr=None))

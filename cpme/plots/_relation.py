@@ -15,7 +15,7 @@ from cpme.variables import Variable, bar_sizes, named
 
 if TYPE_CHECKING:
     from cpme.data import Data
-    from cpme.model import Model
+    from cpme.model import AnyModel
 
 
 def plot_data(
@@ -72,7 +72,7 @@ def plot_data(
 
 
 def plot_prediction(
-    model: Model,
+    model: AnyModel,
     train: Data,
     confidence: float = 0.95,
     *,
@@ -94,13 +94,14 @@ def plot_prediction(
     from cpme.model import in_units
 
     grouped = options.get("by_region") and train.group is not None
-    if train.covariates.shape[1] > 1 or grouped or isinstance(plain(model.bases[0]), Categorical):
+    outline = model.outline(train)
+    if train.covariates.shape[1] > 1 or grouped or isinstance(plain(outline.bases[0]), Categorical):
         raise InputError(
             "With several covariates, categories or sets by group, no one band follows x. "
             "Draw the sets of your new points with plot_sets."
         )
-    model, (across, up) = in_units(model, train.x_units), named(variables, train)
-    grid = _typical_points(train, model.bases[0].knots, n_grid, with_x_err, with_y_err)
+    outline, (across, up) = in_units(outline, train.x_units), named(variables, train)
+    grid = _typical_points(train, outline.bases[0].knots, n_grid, with_x_err, with_y_err)
     sets = predict(model, train, grid, confidence, **options)
     ax = plot_data(train, ax=ax, label="training data", variables=(across, up))
     label = f"fit and {100 * confidence:g}% band, for typical error bars"
@@ -109,7 +110,8 @@ def plot_prediction(
             f"fit and {100 * confidence:g}% band for the true y: rests on the y bars, no guarantee"
         )
     plot_band(across.restore(grid.x), sets.transform(up.restore), ax=ax, label=label)
-    for i, knot in enumerate(across.restore(sets.model.bases[0].knots)):
+    knots = in_units(sets.model.outline(train), train.x_units).bases[0].knots
+    for i, knot in enumerate(across.restore(knots)):
         ax.axvline(knot, color=GREY, linestyle=":", linewidth=0.8, label=None if i else "knots")
     return ax
 

@@ -167,7 +167,7 @@ class ByLaw(Ranker):
             self._as_strange(points, laws, z[points]).min(axis=0)
             for points, laws in self._blocks(progress)
         ]
-        each = self.problem.ranked()[1], self.seen.failed, self.seen.unconverged
+        each: Any = self.problem.ranked()[1], self.seen.failed, self.seen.unconverged
         return Ranks(np.concatenate(others), *(field.repeat(z.shape[1]) for field in each))
 
     def sets(self, progress: Progress | None) -> tuple[Floats, search.Crossings]:

@@ -27,7 +27,8 @@ class SortedScores:
 
     def total(self, labels: Labels) -> Floats:
         """The weight of all the scores of each of these labels."""
-        return np.bincount(self.labels + 1, self.weight, labels.max(initial=0) + 2)[labels + 1]
+        sums = np.bincount(self.labels + 1, self.weight, labels.max(initial=0) + 2)
+        return sums[labels + 1].astype(float)
 
     def thresholds(self, labels: Labels, needed: Floats) -> Floats:
         """(m, sides, levels): the highest score that the (m, levels) `needed` weight reaches."""
