@@ -46,6 +46,13 @@ def test_non_detections_as_laboratories_write_them(predict, wells, cell, codes, 
     assert "warning" not in result.err
 
 
+def test_limits_that_an_unused_column_marks_are_not_called_copies(predict, wells):
+    table = wells.assign(qualifier=np.where(wells.below, "U", ""))
+    said = predict(table).err
+    assert "add --limit qualifier" in said and "copies" not in said
+    assert "exact copies" in predict(pd.concat([table, table[:20]])).err
+
+
 @pytest.mark.parametrize(("form", "flags"), [("", "--limit arsenic==ND"), ("{} J", "")])
 def test_lost_and_footnoted_samples_are_no_limits(predict, wells, form, flags):
     cells = wells.arsenic.mask(wells.below, "ND")

@@ -167,7 +167,7 @@ def to_data(
 def _training_points(recipe: Recipe, filters: list[str], lines: list[str]) -> TableData:
     table, roles = recipe.table, recipe.roles
     rows = read_rows(roles, table, training=True)
-    warn_of_unused_limits(roles, table, rows.limit, filters)
+    marked = warn_of_unused_limits(roles, table, rows.limit, filters)
     inverted = warn_of_inverted_flag(roles, table, rows.limit)
     lost = rows.unusable
     lost.adopt(rows.unobserved)
@@ -201,9 +201,11 @@ def _training_points(recipe: Recipe, filters: list[str], lines: list[str]) -> Ta
     data = assembled(rows, table, recipe, lines)
     warn_of_implausible_bars(roles.variables, table, data, used)
     warn_of_totals(roles, table, used)
+    clear = ~marked[used]
     said = {
         "inverted": inverted,
-        "copies": warn_of_copies(data, data.rows, table.source),
+        # Limits that were taken for values tie at the detection limit, but are no copies.
+        "copies": warn_of_copies(data[clear], data.rows[clear], table.source) or not clear.all(),
         "repeats": warn_of_repeated_names(roles, table, data, used),
     }
     vars(data)["_reported"] = tuple(kind for kind in said if said[kind])  # `predict` skips these

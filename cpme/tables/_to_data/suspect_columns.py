@@ -28,15 +28,18 @@ _UNITS = re.compile(r"(.*?)[\s_./(-]*(?:units?|uom)(?:[\s_]*(?:code|name|of[\s_]
 
 def warn_of_unused_limits(
     roles: ColumnRoles, table: Table, seen: np.ndarray, where: Sequence[str]
-) -> None:
-    """Look for columns that mark limits among the rows. `seen` is the sign read for each row."""
+) -> np.ndarray:
+    """Look for unused columns of limits, and return the rows that they mark.
+
+    `seen` is the sign that was read for each row.
+    """
     assert roles.y is not None
     filtered = {table.name(c) for c in map(tested_column, where) if table.has(c)}
     used = roles.columns(table) | filtered
     names, y = [str(name) for name in table.frame.columns], roles.y.variable.name
     measured = np.nan_to_num(table.parsed(roles.y.column).values) != 0
 
-    marks, values = [], []
+    marks, values, marked = [], [], np.zeros(len(table), dtype=bool)
     for name in names:
         if name in used:
             continue
@@ -53,9 +56,11 @@ def warn_of_unused_limits(
                     values.append(name)
             elif unseen := int(np.sum((signs != 0) & (seen == 0))):
                 marks.append((name, unseen))
+                marked |= signs != 0
         elif not seen.any() and (test := _not_detected(table, name, y)):
+            marked |= (missed := passes(table, test))
             warn(
-                f"{name} seems to mark {count(int(passes(table, test).sum()), 'row')} of "
+                f"{name} seems to mark {count(int(missed.sum()), 'row')} of "
                 f"{table.source} as not detected. If their {y} is an upper limit, add "
                 f"{spell(limit=test)}."
             )
@@ -71,6 +76,7 @@ def warn_of_unused_limits(
             f"{values[0]} seems to hold the limits of rows that have no {y}. "
             f"If so, add {spell(**cure)}."
         )
+    return marked
 
 
 def warn_of_inverted_flag(roles: ColumnRoles, table: Table, seen: np.ndarray) -> bool:
