@@ -51,9 +51,13 @@ def _distance_modulus(redshift: float) -> float:
     return 25 + 5 * np.log10((1 + redshift) * comoving * _LIGHT / _HUBBLE)
 
 
-def pantheon(folder: Path) -> cpme.Data:
-    """Absolute magnitudes of supernovae from stretch, colour, the host's mass and redshift."""
-    table = _spaced(folder / "pantheon_plus.dat").drop_duplicates("CID")
+def pantheon(folder: Path, every_row: bool = False) -> cpme.Data:
+    """Absolute magnitudes of supernovae from stretch, colour, the host's mass and redshift.
+
+    It has the first row of each supernova, or `every_row` with its `object_id`.
+    """
+    table = _spaced(folder / "pantheon_plus.dat")
+    table = table if every_row else table.drop_duplicates("CID")
     table = table[(table["zHD"] > 0.01) & (table["HOST_LOGMASS"] > 5)]
     x = np.column_stack([table[["x1", "c", "HOST_LOGMASS"]], np.log10(table["zHD"])])
     y = table["mB"] - table["zHD"].map(_distance_modulus)
@@ -65,18 +69,24 @@ def pantheon(folder: Path) -> cpme.Data:
     for j, name in enumerate(["COV_x1_x0", "COV_c_x0"]):
         corr[:, j, 4] = corr[:, 4, j] = to_magnitudes * table[name] / (bars[:, j] * y_err)
     corr[np.linalg.eigvalsh(corr)[:, 0] < 0] = np.eye(5)  # five published ones are impossible
-    return cpme.Data(x, y.to_numpy(), bars, y_err, corr=corr[:, 4, :4], x_corr=corr[:, :4, :4])
+    data = cpme.Data(x, y.to_numpy(), bars, y_err, corr=corr[:, 4, :4], x_corr=corr[:, :4, :4])
+    return data.replace(object_id=table["CID"].to_numpy()) if every_row else data
 
 
-def rr_lyrae(folder: Path) -> cpme.Data:
-    """Metallicities of pulsating stars from the period and two terms of the light curve."""
+def rr_lyrae(folder: Path, every_row: bool = False) -> cpme.Data:
+    """Metallicities of pulsating stars from the period and two terms of the light curve.
+
+    It has the most precise row of each star, or `every_row` with its `object_id`.
+    """
     table = _spaced(folder / "rrlyrae.dat")
     table = table[table["type"].isin(["RRab", "RRab-BL"]) & (table["keep"] == 1)]
-    table = table.sort_values("e_feh", kind="stable").drop_duplicates("name")
+    if not every_row:
+        table = table.sort_values("e_feh", kind="stable").drop_duplicates("name")
     phase = (table["phi31"] - 5.88 + np.pi) % (2 * np.pi) + 5.88 - np.pi
     x = np.column_stack([table["period"], table["A2"], phase])
     x_err = np.column_stack([np.zeros(len(table)), table[["A2_e", "phi31_e"]]])
-    return cpme.Data(x, table["feh"].to_numpy(), x_err, table["e_feh"].to_numpy())
+    names = table["name"].to_numpy() if every_row else None
+    return cpme.Data(x, table["feh"].to_numpy(), x_err, table["e_feh"].to_numpy(), object_id=names)
 
 
 TABLES: dict[str, Callable[[Path], cpme.Data]] = {

@@ -85,10 +85,12 @@ def run(scenarios: list[Noise], replicates: int, seed: int) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def along_x(replicates: int, seed: int) -> pd.DataFrame:
+def along_x(
+    replicates: int, seed: int, growing: tuple[str, ...] = ("both", "bars", "scatter")
+) -> pd.DataFrame:
     """Coverage in each fifth of x, where the bars, the scatter or both grow tenfold along it."""
     new_x, rows = np.linspace(0.25, 9.75, 20), []
-    for grows, ratio in product(("both", "bars", "scatter"), (1, 2)):
+    for grows, ratio in product(growing, (1, 2)):
         rng, covered = np.random.default_rng([seed, len(rows), 1]), []
 
         def size(x: Floats, what: str, grows: str = grows) -> Floats:

@@ -71,6 +71,41 @@ def test_a_check_does_not_trust_unnamed_objects_and_holds_named_ones_out_whole()
         cpme.check(LINE, uneven, folds=20)
 
 
+def test_a_check_does_not_trust_what_only_the_names_give_away():
+    table = tables.named(rng(), 120, rows=8)
+    with pytest.warns(cpme.CpmeWarning, match='object="name"'):
+        data = cpme.tables.to_data(table, x="x", y="y")
+    verdict = cpme.check(LINE, data, 0.8, folds=3).verdict
+    assert verdict.startswith("Do not trust")
+    assert "the same name" in verdict
+
+
+@pytest.mark.parametrize(
+    ("name", "columns", "kinds"),
+    [
+        ("ps_web_2023-12-08.tab", {"x": "pl_rade", "y": "pl_masse"}, []),
+        (
+            "ps_tap_2024-08-22.dat",
+            {"x": "pl_rade", "y": "pl_masse", "y_err": ("pl_masseerr1", "pl_masseerr2")},
+            ["bars"],
+        ),
+        ("rrlyrae.dat", {"x": "period", "y": "feh"}, ["repeats"]),
+        ("rrlyrae.dat", {"x": "period", "y": "feh", "object": "name"}, []),
+        ("pantheon_plus.dat", {"x": "zHD", "y": "mB", "log_x": True}, ["repeats"]),
+        ("pantheon_plus.dat", {"x": "zHD", "y": "mB", "log_x": True, "object": "CID"}, []),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::cpme.CpmeWarning")
+def test_real_tables(data_dir, name, columns, kinds):
+    assert list(concerns(cpme.tables.to_data(data_dir / name, **columns))) == kinds
+
+
+def test_bars_computed_from_y_bias_the_estimate_and_the_cure_does_not():
+    ratio = tables.bias(tables=10, seed=0)
+    assert (ratio["given"] < 0.96).all()
+    assert (abs(ratio["left out"] - 1) < 0.02).all()
+
+
 def test_a_check_does_not_trust_inverted_flags_or_sets_of_no_width():
     data = tables.survey(rng(), 40, depth=4, spread=0, inverted=True)
     with pytest.warns(cpme.CpmeWarning) as seen:

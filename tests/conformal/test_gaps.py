@@ -180,3 +180,16 @@ def test_groups_and_regions_together():
     region = np.digitize(data.x, [3, 7])
     assert sets.effective_size == ((region == region[0]) & (data.group == 0)).sum() - 1
     check_validity(POOLED, data, by_region="both")
+
+
+@pytest.mark.exhaustive
+def test_pairs_of_unmeasured_rows_are_covered_where_blank_bars_are_the_noisy_ones():
+    rng, covered = np.random.default_rng(0), []
+    for _ in range(150):
+        x, blank = rng.uniform(0, 10, 70 + 6), np.r_[rng.random(70) < 0.5, [True] * 6]
+        y = 0.5 * x + rng.normal(0, np.where(blank, 2.5, 0.5))
+        data = cpme.Data(x, y, y_err=np.where(blank, np.nan, 0.4))
+        for pair in np.arange(70, 76).reshape(3, 2):
+            sets = cpme.predict(cpme.Model(), data[:70], data[pair].replace(y=None), 0.9)
+            covered += list(sets.contains(y[pair]))
+    assert np.mean(covered) > 0.865  # three standard errors below 0.9; the quiet reading gives 0.8

@@ -126,3 +126,9 @@ def test_the_experiment_covers_when_the_bars_dominate():
     found = true_y.run([true_y.Noise("skewed", "varied", 3)], replicates=40, seed=1).iloc[0]
     assert found["coverage"] > 0.86
     assert found["score ratio"] < 0.7
+
+
+@pytest.mark.exhaustive
+def test_every_fifth_of_x_is_covered_where_bars_and_scatter_grow_along_it():
+    found = true_y.along_x(replicates=15, seed=2).set_index("grows").loc["both"]
+    assert found[[1, 2, 3, 4, 5]].to_numpy().min() >= 0.85

@@ -54,3 +54,11 @@ def test_a_limit_has_no_bar_in_dex(tmp_path):
     built = cpme.Data([1, 2, 3, 4], [10, 5, 30, 20], y_err=[1, 1, 2, 1], limit=[0, 1, 0, 0])
     for data in read, built.log10(x=False):
         np.testing.assert_allclose(data.y_err[0] * np.log(10), [0.1, np.nan, 2 / 30, 0.05])
+
+
+@pytest.mark.exhaustive
+def test_where_a_flux_cut_hides_a_heavy_tail_the_sets_that_fall_short_have_a_note():
+    found = limits.flux_cut(tables=10, seed=1, low=0.2)
+    assert found["limits"] == pytest.approx(0.48, abs=0.03)
+    assert found["detections outside their sets"] <= 0.1
+    assert found["coverage with the note"] < 0.87 < found["and without"]

@@ -1,4 +1,4 @@
-"""A score that is negative inside a band, as in conformalised quantile regression."""
+"""Scores that a user might write."""
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,7 +11,7 @@ from tests.samples import sample
 
 
 class Beyond(cpme.Score):
-    """The distance beyond a band that is far too wide."""
+    """The distance beyond a band that is far too wide, as in quantile regression."""
 
     one_sided = True
 
@@ -33,7 +33,7 @@ TRAIN, NEW = sample(0, 24), sample(1, 2)
     "method",
     ["split", *(pytest.param(m, marks=pytest.mark.exhaustive) for m in ("refit", "jackknife+"))],
 )
-def test_it_gives_the_sets_of_the_absolute_residual_with_no_hole(method):
+def test_a_one_sided_score_gives_the_sets_of_the_absolute_residual_with_no_hole(method):
     found, expected = (
         cpme.predict(cpme.Model(score=score), TRAIN, NEW, 0.8, method=method)
         for score in (Beyond(), Residual())
@@ -42,6 +42,21 @@ def test_it_gives_the_sets_of_the_absolute_residual_with_no_hole(method):
     check_validity(cpme.Model(score=Beyond()), TRAIN, method="split")
 
 
-def test_it_has_no_tails_to_choose():
+def test_a_one_sided_score_has_no_tails_to_choose():
     with pytest.raises(cpme.InputError, match="Beyond score is one-sided"):
         cpme.predict(cpme.Model(score=Beyond()), TRAIN, NEW, tails="equal")
+
+
+class Lopsided(cpme.Score):
+    """Trusts the last row, which is the new point, less than the others."""
+
+    def fit(self, design, rows, settings):
+        last = jnp.arange(len(rows.points.y)) == len(rows.points.y) - 1
+        return cpme.Solution(rows.least_squares(weights=jnp.where(last, 0.001, 1)))
+
+
+@pytest.mark.exhaustive
+def test_the_exact_test_sees_a_score_that_knows_the_new_point():
+    check_validity(cpme.Model(score=Residual()), TRAIN)
+    with pytest.raises(AssertionError, match="Coverage is not guaranteed"):
+        check_validity(cpme.Model(score=Lopsided()), TRAIN)
