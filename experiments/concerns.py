@@ -22,6 +22,7 @@ import cpme
 from cpme import Data
 from cpme.data._concerns import concerns
 from cpme.data._support import unlike_bars
+from cpme.studies import Simulator
 
 Draw = Callable[[Generator, int], Data]
 
@@ -48,13 +49,14 @@ def unnamed(rng: Generator, n: int, rows: int | None, shared: float = 1.0) -> Da
     return objects(rng, n, rows, shared).replace(object_id=None)
 
 
-def fluxes(rng: Generator, n: int, noise: str, bars_from: str) -> Data:
+def fluxes(rng: Generator, n: int, noise: str, bars_from: str, x_err: float = 0.0) -> Data:
     """Noise of 20%, or that of counts, with bars computed from the observed y or from the mean."""
     x = rng.uniform(0, 10, n)
     mean = 5 + 2 * x
     y = mean * rng.normal(1, 0.2, n) if noise == "20%" else rng.poisson(mean).astype(float)
     source = np.abs(y if bars_from == "y" else mean)
-    return Data(x, y, y_err=0.2 * source if noise == "20%" else np.sqrt(source))
+    y_err = 0.2 * source if noise == "20%" else np.sqrt(source)
+    return Data(rng.normal(x, x_err), y, x_err, y_err) if x_err else Data(x, y, y_err=y_err)
 
 
 def curved(rng: Generator, n: int) -> Data:
@@ -98,6 +100,7 @@ PLANTED: dict[str, tuple[str, Draw]] = {
     "30 objects, unequal": ("repeats", partial(unnamed, rows=None)),
     "bars of 20% of y": ("bars", partial(fluxes, noise="20%", bars_from="y")),
     "bars of the root of y": ("bars", partial(fluxes, noise="counts", bars_from="y")),
+    "bars of 20% of y, x errors": ("bars", partial(fluxes, noise="20%", bars_from="y", x_err=0.5)),
     "inverted, one depth": ("inverted", partial(survey, depth=4, spread=0, inverted=True)),
     "inverted, varied depths": ("inverted", partial(survey, depth=4, spread=1, inverted=True)),
 }
@@ -111,6 +114,9 @@ SOUND: dict[str, Draw] = {
     "named objects": partial(objects, rows=10),
     "bars of 20% of the mean": partial(fluxes, noise="20%", bars_from="mean"),
     "bars of the root of the mean": partial(fluxes, noise="counts", bars_from="mean"),
+    "bars of the mean, x errors": partial(fluxes, noise="20%", bars_from="mean", x_err=1.5),
+    "the paper's simulation": lambda rng, n: Simulator()(rng, n).data,
+    "the same with t errors": lambda rng, n: Simulator(errors="t", tau1=0.2)(rng, n).data,
     "two curved covariates": curved,
     "rounded, bars of 3%": rounded,
     "limits, one depth": partial(survey, depth=4, spread=0),

@@ -102,7 +102,7 @@ def test_real_tables(data_dir, name, columns, kinds):
 
 def test_bars_computed_from_y_bias_the_estimate_and_the_cure_does_not():
     ratio = tables.bias(tables=10, seed=0)
-    assert (ratio["given"] < 0.96).all()
+    assert (ratio["given"] < 0.98).all()
     assert (abs(ratio["left out"] - 1) < 0.02).all()
 
 

@@ -18,6 +18,7 @@ from cpme.data._data import Data
 from cpme.data._objects import one_row_each
 from cpme.data._trend import ranks, smooth_features, trend
 from cpme.errors import CpmeWarning, name_rows
+from cpme.variables import bar_sizes
 
 _QUIET = ContextVar("quiet", default=False)
 _FEWEST_ROWS = 20
@@ -26,6 +27,8 @@ _ROWS_PER_FEATURE = 8
 _FEWEST_OBJECTS = 6
 _SHARED_SIGMAS, _LEAST_SHARED = 3.0, 0.1  # the second is a share of the scatter's variance
 _REGULAR = 0.5  # how much the log ratio of neighbouring gaps in x varies; 1.4 for random values
+_LONG_TAIL = 0.55  # the median deviation over the standard one; 0.67 for a normal law
+_OF_X_ERRORS = 0.7  # of how far the bars stray from their trend; 1.25 if they explain it all
 _BAR_SIGMAS, _LEAST_SHIFT = 3.3, 0.15  # the second is in standard deviations of the scatter
 _PILED = 0.15  # the chance that two values are equal, if they are among a few detection limits
 
@@ -146,8 +149,12 @@ def _repeats_objects(data: Data, categorical: Sequence[int]) -> bool:
         return False
     levels = [x[:, [j]] == np.unique(x[:, j])[:_FEWEST_ROWS] for j in labelled]
     features = np.hstack([smooth_features(x, most=len(sizes) // 3), *levels])
-    # Most rows of a skewed y lie below its trend, whatever their object. Those of its ranks do not.
-    return all(_share_scatter(values, features, group) for values in (y, ranks(y)))
+    residual = y - trend(features, y)
+    if np.abs(residual).max() <= 1e-9 * np.ptp(y) or not _agree(residual, group):
+        return False
+    # Beside a long tail most rows lie on one side of the trend, whatever their object.
+    long_tail = np.median(np.abs(residual - np.median(residual))) < _LONG_TAIL * residual.std()
+    return not long_tail or _agree(ranks(y) - trend(features, ranks(y)), group)
 
 
 def _is_regular(x: Floats) -> bool:
@@ -159,20 +166,18 @@ def _is_regular(x: Floats) -> bool:
     return len(growth) < 2 or np.abs(growth - np.median(growth)).mean() < _REGULAR
 
 
-def _share_scatter(y: Floats, features: Floats, group: NDArray[np.integer]) -> bool:
+def _agree(residual: Floats, group: NDArray[np.integer]) -> bool:
     """Whether the residuals of each group agree in sign, beyond chance.
 
     Each group's sum of residuals is divided by the root of their sum of squares, so the test does
     not need the scatter to be the same everywhere, or normal.
     """
-    residual, sizes = y - trend(features, y), np.bincount(group)
-    if np.abs(residual).max() <= 1e-9 * np.ptp(y):
-        return False
+    sizes = np.bincount(group)
     total, squares, fourths = (np.bincount(group, residual**power) for power in (1, 2, 4))
     some = (sizes > 1) & (squares > 0)
     excess = np.sum(total[some] ** 2 / squares[some] - 1)
     variance = np.sum(2 - 2 * fourths[some] / squares[some] ** 2)
-    shared = excess / np.sum(sizes[some] - 1) * sizes[some].sum() / len(y)
+    shared = excess / np.sum(sizes[some] - 1) * sizes[some].sum() / len(group)
     return bool(excess > _SHARED_SIGMAS * np.sqrt(variance) and shared > _LEAST_SHARED)
 
 
@@ -190,8 +195,9 @@ def _shift_by_bars(data: Data) -> float:
     if len(rows) < _FEWEST_ROWS or np.ptp(bar) <= 1e-6 * bar.max() or not np.ptp(y):
         return 0.0
     y, bar = (y - y.mean()) / y.std(), bar / y.std()
-    features = smooth_features(x, most=len(rows) // _ROWS_PER_FEATURE)
-    mean, usual = trend(features, y), np.exp(trend(features, np.log(bar)))
+    features = smooth_features(x, most := len(rows) // _ROWS_PER_FEATURE)
+    trends = np.linalg.lstsq(features, np.c_[y, np.log(bar)], rcond=1e-9)[0]
+    mean, usual = features @ trends[:, 0], np.exp(features @ trends[:, 1])
 
     # Neighbours have much the same mean, so their differences are free of any lack of fit.
     order = np.argsort(x[:, 0] if x.shape[1] == 1 else mean, kind="stable")
@@ -199,6 +205,16 @@ def _shift_by_bars(data: Data) -> float:
     agreement = 12 * np.mean(steps[0] * steps[1])
     if abs(agreement) * np.sqrt(len(rows) / 1.5) < _BAR_SIGMAS:
         return 0.0
+
+    # A bar that follows the true x, or the true mean, goes with the residual through the x error.
+    of_x_errors, x_bars = np.zeros(len(rows)), np.nan_to_num(bar_sizes(data.x_err, data.covariates))
+    for j in np.flatnonzero(x_bars.any(axis=0)):
+        step = x_bars[rows] * (np.arange(x.shape[1]) == j)
+        across = smooth_features(x, most, x + step) - smooth_features(x, most, x - step)
+        of_x_errors = np.hypot(of_x_errors, across @ trends[:, 1] / 2)
+    if of_x_errors.mean() > _OF_X_ERRORS * np.abs(np.log(bar / usual)).mean():
+        return 0.0
+
     scatter = max(0.0, float(np.average((y - mean) ** 2 - bar**2, weights=usual**-2)))
     standard = (y - mean) / np.sqrt(scatter + usual**2)
     gain = np.minimum((scatter + usual**2) / (scatter + bar**2), 10)
