@@ -33,7 +33,7 @@ def delimited_parts(text: str, source: str) -> list[Part]:
     records, separator = _records(lines, source)
     return [
         Part("table", number, (), partial(arrange, section, separator, lines=lines))
-        for number, section in enumerate(split_sections(records), 1)
+        for number, section in enumerate(split_sections(records, source), 1)
     ]
 
 

@@ -67,6 +67,7 @@ def is_latex(text: str) -> bool:
 def latex_parts(text: str, source: str, limit: SizeLimit) -> list[Part]:
     """The tables in a LaTeX file, which answer to their labels."""
     require("pylatexenc.latex2text", "latex", source, "LaTeX")
+    limit.check(rows=text.count("{") + text.count("}") + text.count("\\"))  # each is a token
     return [
         Part("table", number, found.labels, partial(_read, found, limit))
         for number, found in enumerate(environments(expanded(text, source), source), 1)

@@ -3,16 +3,18 @@
 import re
 from itertools import pairwise
 
+from cpme.errors import InputError
 from cpme.tables._measurements import is_value, is_word
 from cpme.tables._splitting import SAMPLE, Records
 
 _REACH = 8  # the most rows of notes, titles, names, units and rules between two tables
+_MOST_TABLES = 1000
 _CAPTION = re.compile(r"\s*(table|notes?|sources?)\b", re.IGNORECASE)
 
 Row = list[str]
 
 
-def split_sections(records: Records) -> list[Records]:
+def split_sections(records: Records, source: str) -> list[Records]:
     """The records of each table. A header that is only repeated does not start a new one.
 
     A new header must follow an empty line or a comment, or else share names with the last one.
@@ -32,6 +34,11 @@ def split_sections(records: Records) -> list[Records]:
             if len(_numeric(below)) > 1 or _numeric(below) != _numeric(above[-1]) or shares_a_name:
                 heading = new
                 starts.append(i)
+                if len(starts) > _MOST_TABLES:
+                    raise InputError(
+                        f"{source} holds more than {_MOST_TABLES:,} tables, the most that cpme "
+                        "reads. Save the one that you need by itself."
+                    )
     if len(starts) == 1:
         return [records]
     sections = []

@@ -42,7 +42,7 @@ def workbook_parts(content: bytes, source: str, limit: SizeLimit) -> list[Part]:
         cells=sum(len(sheet.rows) * len(set().union(*sheet.rows.values())) for sheet in sheets),
         characters=sum(map(len, texts)),
     )
-    sections = [split_sections(_records(sheet)) for sheet in sheets]
+    sections = [split_sections(_records(sheet), source) for sheet in sheets]
     in_percent = {
         _heading(column)
         for records in chain.from_iterable(sections)

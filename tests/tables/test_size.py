@@ -11,8 +11,9 @@ import zipfile
 import numpy as np
 import pytest
 
+from cpme.errors import InputError
 from cpme.tables import _decoding as decoding
-from cpme.tables import read_table
+from cpme.tables import read_table, to_data
 from tests.tables.formats import ods, raw_fits, workbook, xlsb, zipped
 
 arrow, parquet = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
@@ -182,6 +183,8 @@ FILES = {
         lambda: latex(r"\def\a#1{\a{" + "#1" * 99 + "}}", r"\a{x}"),
         "too long",
     ),
+    "latex, braces": (lambda: packed(b"\\startdata\n", b"{}" * 10**6, 30), REFUSED),
+    "text, many tables": (lambda: "x,y\n1,2\n3,4\n\nu,v\n1,2\n3,4\n\n" * 10**4, REFUSED),
     "latex, spans": (lambda: latex("", r"\multicolumn{999}{c}{2} &" * 10**5), REFUSED),
 }
 
@@ -212,3 +215,10 @@ def test_an_ordinary_table_may_take_more_memory_than_the_limit(tmp_path, monkeyp
     np.savetxt(tmp_path / "a.gz", rows, "%.3f")
     monkeypatch.setattr(decoding, "MAX_BYTES", 10**5)
     assert len(read_table(tmp_path / "a.gz")) == 3000
+
+
+def test_a_join_is_refused_by_what_it_expands_to(monkeypatch):
+    monkeypatch.setattr(decoding, "MAX_BYTES", 10**5)
+    wide = {"id": [7]} | {f"c{j}": [2] for j in range(50)}
+    with pytest.raises(InputError, match=REFUSED):
+        to_data({"id": [7] * 1000}, x="c3", join=wide)

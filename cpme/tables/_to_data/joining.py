@@ -8,6 +8,7 @@ import pandas as pd
 from cpme._util.wording import count, spell
 from cpme.errors import InputError, name_rows
 from cpme.tables._cells import by_value
+from cpme.tables._decoding import SizeLimit
 from cpme.tables._table import Table
 
 
@@ -33,6 +34,8 @@ def joined(table: Table, other: Table, on: str | None) -> tuple[Table, str]:
 
     same_name = other.name(right) == table.name(left)
     kept = [j for j in range(other.frame.shape[1]) if j != other.index(right) or not same_name]
+    limit = SizeLimit(f"{table.source} with {other.source}", table.frame.size + other.frame.size)
+    limit.check(cells=len(table) * len(kept) // 3)  # the copies of a cell share its text
     cells = np.where(match[:, None] >= 0, other.frame.to_numpy()[match][:, kept], "")
     names, units = other.frame.columns[kept], [other.units[j] for j in kept]
     moved = {j: table.frame.shape[1] + position for position, j in enumerate(kept)}
