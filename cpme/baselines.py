@@ -26,7 +26,7 @@ from cpme.options import Options
 
 if TYPE_CHECKING:
     from cpme.data import Data
-    from cpme.model import Model
+    from cpme.model import AnyModel
 
 __all__ = ["Intervals", "ignore_errors", "least_squares_intervals"]
 
@@ -53,7 +53,7 @@ class Intervals:
 
 
 def ignore_errors(
-    model: "Model",
+    model: "AnyModel",
     train: "Data",
     new: "Data",
     confidence: float | Sequence[float] = 0.95,
@@ -64,7 +64,7 @@ def ignore_errors(
     """Predict as `cpme.predict` does, on the same basis, but as if every x and y were exact.
 
     Weights and a ridge are ignored too, and a limit is taken for a detection. With `object_id`,
-    one row stands for each object.
+    one row stands for each object. A model that has no basis, such as `Mixture`, gets a line.
     `regions` holds a label for each training point and one for each new point; a new point is
     then ranked only among the training points that share its label.
     """
@@ -74,7 +74,7 @@ def ignore_errors(
     if train.object_id is not None:
         rows = representatives(train, seed=0)
         train, regions = train[rows], regions and (np.asarray(regions[0])[rows], regions[1])
-    features = Frame.of(model, train).features
+    features = Frame.of(model.outline(train, new), train, strict=not model.learned).features
     assert train.y is not None
     return least_squares_intervals(
         features(train), train.y, features(new), confidence, tails=tails, regions=regions

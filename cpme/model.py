@@ -188,6 +188,13 @@ def bases_for(model: Model, covariates: int) -> tuple[AnyBasis, ...]:
     return model.bases * (covariates // len(model.bases))
 
 
+def kind_of(model: AnyModel, data: "Data") -> str:
+    """What `Auto` chose for a table like this, in words."""
+    if model.learned:
+        return f"a {type(model).__name__.lower()}"
+    return "a spline" if any(basis.knots for basis in model.outline(data).bases) else "a line"
+
+
 def with_gaps(model: Model, *tables: "Data") -> Model:
     """The model, made to take a gap in each column of x where one of the tables has any."""
     gaps = np.any([np.isnan(data.covariates).any(axis=0) for data in tables], axis=0)

@@ -12,8 +12,9 @@ import pandas as pd
 from cpme._util.wording import spell
 from cpme.bases import Basis, plain
 from cpme.checking._held_out import hold_out
-from cpme.checking._lack_of_fit import lack_of_fit
+from cpme.checking._lack_of_fit import lack_of_fit, lack_of_fit_in_scores
 from cpme.checking._report import CheckReport
+from cpme.checking._rival import better_choice
 from cpme.checking._subsets import subsets
 from cpme.checking._tabulate import calibration_table, coverage_table
 from cpme.conformal._api import concerns_for
@@ -25,13 +26,13 @@ from cpme.data._copies import copied_rows
 from cpme.data._objects import object_numbers, representatives
 from cpme.errors import CpmeWarning, InputError, checked_confidence, whole_number
 from cpme.fitting._fit import require_types
-from cpme.model import Model, bases_for, in_units
+from cpme.model import AnyModel, Model, bases_for, in_units
 from cpme.options import Options
 from cpme.variables import Variable, named
 
 
 def check(
-    model: Model,
+    model: AnyModel,
     data: Data,
     confidence: float = 0.95,
     *,
@@ -59,7 +60,8 @@ def check(
     require_types(model, data=data)
     settings = Options.of({"seed": seed, **options})
     confidence = _checked_request(data, confidence, folds, repeats, settings)
-    model, variables = in_units(model, data.x_units), named(variables, data)
+    model = in_units(model, data.x_units) if isinstance(model, Model) else model
+    outline, variables = model.outline(data), named(variables, data)
     found = concerns_for(model, data)
     found.pop("copies", None)  # the report counts those
     warn_of(found, data, stacklevel=2)
@@ -68,12 +70,12 @@ def check(
 
     def advance(step: int, done: float, total: float) -> None:
         if progress is not None:
-            progress(step + done / total, folds * repeats)
+            progress(step + done / total, folds * repeats + 1)  # the last step is Auto's
 
     rng = np.random.default_rng(settings.seed)
     objects, picked = object_numbers(data), representatives(data, settings.seed)
     shuffles = [(rng.permutation(len(picked)) % folds)[objects] for _ in range(repeats)]
-    _require_regions(model, data, shuffles, variables)
+    _require_regions(outline, data, shuffles, variables)
     results, parts, clock = [], [], []
     for repeat, fold_of in enumerate(shuffles):
         for fold in range(folds):
@@ -96,17 +98,27 @@ def check(
     calibration = calibration_table(points, hidden_p_values)
     points = points.sort_values(["repeat", "point"], ignore_index=True)
     mean, spread = (points.pop(name).to_numpy()[picked] for name in ("mean", "spread"))
+    if model.learned:
+        misfit = lack_of_fit_in_scores(outline, data[picked], points["residual"].to_numpy()[picked])
+    else:
+        misfit = lack_of_fit(results[0].model.outline(), data[picked], mean, spread)
+    last = partial(advance, folds * repeats)
+    with already_judged():
+        rival = better_choice(model, data, points, confidence, settings, last)
+    last(1, 1)
     return CheckReport(
         confidence=confidence,
-        table=coverage_table(points, subsets(model, data, variables), confidence),
+        table=coverage_table(points, subsets(outline, data, variables), confidence),
         points=points,
         calibration=calibration,
         data=data,
         variables=variables,
-        lack_of_fit=lack_of_fit(results[0].model, data[picked], mean, spread),
+        lack_of_fit=misfit,
         copies=len(copied_rows(data)),
         model=model,
         concerns=found,
+        chosen=tuple(result.model for result in results),
+        rival=rival,
     )
 
 
@@ -129,7 +141,7 @@ def _checked_request(
     return checked_confidence(confidence)
 
 
-def _warn_if_long(seconds: float, model: Model, options: Options) -> None:
+def _warn_if_long(seconds: float, model: AnyModel, options: Options) -> None:
     if seconds >= LONG_SECONDS:
         message = f"This check will take roughly {seconds / 60:,.0f} more minutes."
         if chosen(model, options.method).full:

@@ -48,6 +48,18 @@ class LackOfFit(NamedTuple):
 
 def lack_of_fit(model: Model, data: Data, mean: Floats, spread: Floats) -> LackOfFit:
     """Test a model whose knots are known. `mean` and `spread` are each point's held-out ones."""
+    return _strongest(model, data, mean, spread, Frame.of(model, data, strict=False))
+
+
+def lack_of_fit_in_scores(outline: Model, data: Data, scores: Floats) -> LackOfFit:
+    """Test a model that has no basis, by its held-out normal scores. Even a slope counts."""
+    zero = np.zeros(len(data))
+    return _strongest(outline, data.replace(y=scores, y_err=None, corr=None), zero, zero + 1, None)
+
+
+def _strongest(
+    model: Model, data: Data, mean: Floats, spread: Floats, frame: Frame | None
+) -> LackOfFit:
     assert data.y is not None
     y, information = data.y.copy(), np.ones(len(data))
     if data.limit is not None:  # one Newton step of the censored likelihood
@@ -63,15 +75,15 @@ def lack_of_fit(model: Model, data: Data, mean: Floats, spread: Floats) -> LackO
     size = root * np.abs(y - mean)
     if data.limit is None and (far := _FAR * np.median(size)) > 0:  # limits make residuals skew
         root *= np.sqrt(far / np.maximum(size, far))
-    frame = Frame.of(model, data, strict=False)
-    features = frame.features(data)
+    features = np.ones((len(data), 1)) if frame is None else frame.features(data)
     beta = np.linalg.lstsq(features * root[:, None], y * root)[0].astype(float)
     basis = _directions(features * root[:, None])
     residual = root * (y - features @ beta)
     total = residual @ residual
     if total <= 1e-22 * np.sum((root * y) ** 2):  # only rounding is left
         return LackOfFit()
-    from_x = min(1.0, np.sum(root**2 * _x_variance(model, frame, beta, data)) / total)
+    of_x_errors = 0.0 if frame is None else _x_variance(model, frame, beta, data)
+    from_x = min(1.0, np.sum(root**2 * of_x_errors) / total)
     tolerated = information.sum() * (_NEGLIGIBLE + _FROM_X_ERRORS * from_x)
 
     tests, richer = [], min(1, len(data) / _SMALL_TABLE) / 3

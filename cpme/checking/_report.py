@@ -11,12 +11,13 @@ import pandas as pd
 
 from cpme.checking._lack_of_fit import LackOfFit
 from cpme.checking._measures import chance_of_so_few
-from cpme.checking._tabulate import objects_of, weights_of
+from cpme.checking._tabulate import ratio_of_means, weights_of
 from cpme.checking._verdict import objection, paragraphs
-from cpme.model import Model
+from cpme.model import AnyModel, Model
 from cpme.variables import Variable
 
 if TYPE_CHECKING:
+    from cpme.checking._rival import Rival
     from cpme.data import Data
 
 _FALSE_ALARM = 0.025  # the lower tail of a 95% band
@@ -39,6 +40,10 @@ class CheckReport:
     `coverage_least` and `coverage_most` hold what the data alone show. `copies` counts the rows
     that repeat another exactly, and `concerns` has a message for each other fault of the table:
     "repeats" (unnamed objects), "bars" (that follow y) or "inverted" (limit flags).
+
+    Shortest sets also have the columns `length` and `pieces`. `chosen` is the model that each fold
+    ended up with. If `Auto` would do clearly better, `rival` has the `model` that it chose, the
+    `ratio` of its interval score to this one's, and that ratio's `error`.
     """
 
     confidence: float
@@ -49,8 +54,10 @@ class CheckReport:
     variables: tuple[Variable, ...] = field(repr=False)
     lack_of_fit: LackOfFit = field(default_factory=LackOfFit, repr=False)
     copies: int = field(default=0, repr=False)
-    model: Model = field(default_factory=Model, repr=False)
+    model: AnyModel = field(default_factory=Model, repr=False)
     concerns: dict[str, str] = field(default_factory=dict, repr=False)
+    chosen: tuple[AnyModel, ...] = field(default=(), repr=False)
+    rival: Rival | None = field(default=None, repr=False)
 
     @property
     def coverage(self) -> float:
@@ -67,14 +74,7 @@ class CheckReport:
     @property
     def score_ratio_error(self) -> float:
         """Standard error of `score_ratio` over the points, or objects."""
-        points = self.points[weights_of(self.points) > 0]
-        scores = points[["interval_score", "baseline_interval_score"]].mul(
-            weights_of(points), axis=0
-        )
-        ours, theirs = scores.groupby(objects_of(points)).sum().to_numpy().T
-        with np.errstate(divide="ignore", invalid="ignore"):
-            terms, n = ours - self.score_ratio * theirs, np.float64(len(ours))
-            return float(np.sqrt(terms @ terms * n / (n - 1)) / theirs.sum())
+        return ratio_of_means(self.points, "interval_score", "baseline_interval_score")[1]
 
     @property
     def falls_short(self) -> np.ndarray:
@@ -104,8 +104,8 @@ class CheckReport:
     def summary(self) -> pd.DataFrame:
         """`table`, shortened and rounded for reading."""
 
-        def pair(name: str, form: str) -> list[str]:
-            both = self.table[[name, f"baseline_{name}"]].to_numpy()
+        def pair(name: str, form: str, baseline: str = "") -> list[str]:
+            both = self.table[[name, f"baseline_{baseline or name}"]].to_numpy()
             return [f"{ours:{form}} ({theirs:{form}})" for ours, theirs in both]
 
         def span(low: str, high: str) -> list[str]:
@@ -116,11 +116,15 @@ class CheckReport:
         if "limits" in self.table:
             observed = span("coverage_least", "coverage_most")
             coverage = {"observed": observed, "inferred": coverage["coverage"]}
+        sizes = {"width": pair("width", ".3g")}
+        if "length" in self.table:
+            pieces = [f"{mean:.2f}" for mean in self.table["pieces"]]
+            sizes = {"length": pair("length", ".3g", "width"), "pieces": pieces}
         return counts.assign(
             **coverage,
             chance=span("band_low", "band_high"),
             **{"": self.table["status"].replace("ok", "")},
-            width=pair("width", ".3g"),
+            **sizes,
             score=pair("interval_score", ".3g"),
         )
 

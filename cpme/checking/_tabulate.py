@@ -29,9 +29,32 @@ def mean_of(points: pd.DataFrame, column: str) -> float:
     return float(np.average(points[column].to_numpy()[weight > 0], weights=weight[weight > 0]))
 
 
-def _size(points: pd.DataFrame) -> int:
+def ratio_of_means(points: pd.DataFrame, above: str, below: str) -> tuple[float, float]:
+    """The mean of one column over that of another, and its standard error over the objects."""
+    points = points[weights_of(points) > 0]
+    weighted = points[[above, below]].mul(weights_of(points), axis=0)
+    ours, theirs = weighted.groupby(objects_of(points)).sum().to_numpy().T
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio, n = ours.sum() / theirs.sum(), np.float64(len(ours))
+        terms = ours - ratio * theirs
+        return float(ratio), float(np.sqrt(terms @ terms * n / (n - 1)) / theirs.sum())
+
+
+def size_of(points: pd.DataFrame) -> int:
     """Repeats reuse the same points, so they do not narrow a band."""
     return effective_size(np.bincount(objects_of(points), weights_of(points)))
+
+
+def _size(points: pd.DataFrame) -> int:
+    """How many independent points would give a coverage that varies as much by chance.
+
+    Where a fold ranks only a few of its rows, all its sets share the luck of those.
+    """
+    if "ranked" not in points:
+        return size_of(points)
+    folds = len(points[["repeat", "fold"]].drop_duplicates())
+    shared = np.mean(1 / np.maximum(points["ranked"], 1)) / folds
+    return max(1, round(1 / (1 / size_of(points) + shared)))
 
 
 def coverage_table(
@@ -44,7 +67,7 @@ def coverage_table(
         if not weights_of(chosen).any():
             continue
         row: dict[str, object] = {"kind": kind, "subset": name, "n": int(members.sum())}
-        if "weight" in points or "object" in points:
+        if {"weight", "object", "ranked"} & set(points):
             row["n_effective"] = _size(chosen)
         row["coverage"] = least = most = mean_of(chosen, "covered")
         if "limit" in points:
@@ -54,7 +77,8 @@ def coverage_table(
         low, high = binomial_band(_size(chosen), confidence)
         status = "low" if most < low - 1e-12 else "high" if least > high + 1e-12 else "ok"
         row |= {"band_low": low, "band_high": high, "status": status}
-        row |= {name: mean_of(chosen, name) for name in ("width", "interval_score")}
+        sizes = ["width", "length", "pieces", "interval_score"]
+        row |= {name: mean_of(chosen, name) for name in sizes if name in points}
         row["baseline_coverage"] = mean_of(chosen, "baseline_covered")
         row |= {n: mean_of(chosen, n) for n in ("baseline_width", "baseline_interval_score")}
         rows.append(row)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,8 +10,8 @@ import numpy as np
 from cpme._util.wording import either, spell
 from cpme.bases import Basis, Bernstein, Legendre, plain
 from cpme.checking._lack_of_fit import LEVEL
-from cpme.checking._tabulate import mean_of
-from cpme.model import bases_for
+from cpme.checking._tabulate import mean_of, size_of
+from cpme.model import bases_for, kind_of
 
 if TYPE_CHECKING:
     from cpme.checking._report import CheckReport
@@ -23,7 +24,8 @@ _NO_WIDTH = 1e-5  # of the spread of y
 
 def paragraphs(report: CheckReport) -> list[str]:
     """Those that apply, the verdict itself first."""
-    parts = _on_copies, _on_objects, _on_limits, _on_weights, _on_fit, _on_width, _on_scope
+    parts = [_on_copies, _on_objects, _on_limits, _on_weights, _on_fit, _on_choice]
+    parts += [_on_width, _on_pieces, _on_rival, _on_scope]
     texts = [_on_trust(report), *report.concerns.values(), *(part(report) for part in parts)]
     return [text for text in texts if text]
 
@@ -67,7 +69,7 @@ def _on_trust(report: CheckReport) -> str:
     text = f"Trust these sets: {held}, and no subset falls short by more than chance explains"
     if (report.table["status"] == "low").any():
         text += f" (among {len(short) - 1} subsets, a mark of 'low' can be chance)"
-    if (n := whole.get("n_effective", whole["n"])) < _FEW_POINTS:
+    if (n := size_of(report.points)) < _FEW_POINTS:
         noun = "points" if report.data.object_id is None else "objects"
         text += f". With {n} {noun}, though, only a large shortfall would show"
     return f"{text}."
@@ -89,6 +91,8 @@ def _cure(report: CheckReport, kind: str) -> str:
     by_group = spell(by_region=True)
     # With groups, plain by_region ranks within them and not within regions.
     by_region = by_group if report.data.group is None else spell(by_region="both")
+    if kind == "range" and report.model.learned:
+        return f"Groups by x, with {by_group}, would guarantee each group's coverage."
     return {
         "region": f"{by_region} guarantees the coverage of each region.",
         "group": f"{by_group} guarantees the coverage of each group.",
@@ -139,7 +143,7 @@ def _on_weights(report: CheckReport) -> str:
         return ""
     return (
         "Every figure is weighted, so that it stands for the targets if the weights are right. "
-        f"The {whole['n']:,} rows are worth {whole['n_effective']:,} equal ones."
+        f"The {whole['n']:,} rows are worth {size_of(report.points):,} equal ones."
     )
 
 
@@ -155,6 +159,9 @@ def _on_fit(report: CheckReport) -> str:
     else:
         pattern = f"the residuals bend with {first}"
         cure = _richer_basis(report, test.covariates[0])
+    if report.model.learned:
+        pattern = pattern.replace("bend", "change")
+        cure = either("a Model with ", "a model of your own, with ") + cure
     chance = "p < 1e-6" if test.p_value < 1e-6 else f"p = {test.p_value:.1g}"
     return (
         f"The mean shows a lack of fit: {pattern}, which explains {test.share:.0%} of their "
@@ -165,7 +172,7 @@ def _on_fit(report: CheckReport) -> str:
 
 def _richer_basis(report: CheckReport, j: int) -> str:
     x, variable = report.data.covariates[:, j], report.variables[j]
-    basis = plain(bases_for(report.model, report.data.covariates.shape[1])[j])
+    basis = plain(bases_for(report.model.outline(report.data), report.data.covariates.shape[1])[j])
     learned = either('cpme.Spline(knots="auto")', spell(knots="auto"))
     cure = learned
     if isinstance(basis.knots, str):
@@ -185,7 +192,8 @@ def _on_width(report: CheckReport) -> str:
     if not np.isfinite(ratio) or not rounding < baseline < np.inf:
         return ""
     error = report.score_ratio_error
-    text = f"Their interval score is {ratio:.2f} +/- {error:.2f} times that of ignoring the errors"
+    text = f"Their interval score is {ratio:.2f} +/- {error:.2f} times that of "
+    text += f"{'fitting a line and ' if report.model.learned else ''}ignoring the errors"
     if "limits" in report.table:
         return f"{text} and taking limits for detections. That too is inferred, by their own fit."
     if abs(ratio - 1) <= max(_ABOUT_EQUAL, 2 * error):
@@ -194,7 +202,37 @@ def _on_width(report: CheckReport) -> str:
         return f"{text}: better."
     if report.lack_of_fit.found:
         return f"{text}: worse. Mend the mean first."
-    return f"{text}: worse. Check the error bars and their units, or try fewer knots."
+    simpler = "that line" if report.model.learned else "fewer knots"
+    return f"{text}: worse. Check the error bars and their units, or try {simpler}."
+
+
+def _on_choice(report: CheckReport) -> str:
+    if all(type(model) is type(report.model) for model in report.chosen):
+        return ""
+    kinds = Counter(kind_of(model, report.data) for model in report.chosen).most_common()
+    choices = " and ".join(f"{kind} in {times}" for kind, times in kinds)
+    return f"It chose {choices} of the {len(report.chosen)} folds."
+
+
+def _on_pieces(report: CheckReport) -> str:
+    if "length" not in report.points:
+        return ""
+    whole, parted = report.table.iloc[0], report.points.assign(parted=report.points["pieces"] > 1)
+    return (
+        f"{mean_of(parted, 'parted'):.0%} of the sets are in several pieces. Their mean total "
+        f"length is {whole['length']:.3g}, and their outer ends, by which the interval score goes, "
+        f"are {whole['width']:.3g} apart."
+    )
+
+
+def _on_rival(report: CheckReport) -> str:
+    if (rival := report.rival) is None:
+        return ""
+    return (
+        f"{either('cpme.Auto()', '--model auto')} would do clearly better: with "
+        f"{kind_of(rival.model, report.data)}, its interval score is {rival.ratio:.2f} +/- "
+        f"{rival.error:.2f} times this model's."
+    )
 
 
 def _on_scope(report: CheckReport) -> str:

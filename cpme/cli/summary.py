@@ -6,8 +6,7 @@ from cpme.cli.flags import Flags
 from cpme.cli.messages import count, say, warn
 from cpme.cli.results import TableSets
 from cpme.conformal.quality import interval_score, width
-from cpme.data import Data
-from cpme.model import AnyModel, bases_for
+from cpme.model import AnyModel, bases_for, kind_of
 
 NO_GUARANTEE = "rests on the quoted y error bars and has no guarantee"
 
@@ -18,7 +17,7 @@ def summarise(results: TableSets, asked: AnyModel, flags: Flags) -> None:
         return
     *covariates, response = results.new.variables
     if type(sets.model) is not type(asked):
-        say(f"Chose {_kind(sets.model, results.new)}.")
+        say(f"Chose {kind_of(sets.model, results.new)}.")
     bases = (
         bases_for(model.outline(results.new), len(covariates)) for model in (asked, sets.model)
     )
@@ -48,12 +47,6 @@ def summarise(results: TableSets, asked: AnyModel, flags: Flags) -> None:
         say(f"A set for the true y {NO_GUARANTEE}. An observed y cannot test it.")
     else:
         _judge(results, span, flags)
-
-
-def _kind(model: AnyModel, data: Data) -> str:
-    if model.learned:
-        return f"a {type(model).__name__.lower()}"
-    return "a spline" if any(basis.knots for basis in model.outline(data).bases) else "a line"
 
 
 def _judge(results: TableSets, span: np.ndarray, flags: Flags) -> None:
