@@ -13,6 +13,7 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
+from cpme._backend.host import one_blas_thread
 from cpme._util.progress import Progress
 from cpme.errors import InputError
 from cpme.kernels.programs import Program
@@ -150,7 +151,8 @@ class Executor:
     @contextmanager
     def active(self) -> Iterator[None]:
         """Give this thread the device and double precision. Failure is a status, not a warning."""
-        with jax.enable_x64(True), jax.default_device(self.device), np.errstate(all="ignore"):
+        quiet = np.errstate(all="ignore")
+        with jax.enable_x64(True), jax.default_device(self.device), quiet, one_blas_thread():
             yield
 
     def call(self, program: Program, *arguments: Any) -> Any:
@@ -166,6 +168,7 @@ class Executor:
 
         return jax.tree.map(lambda field: field[0, ...], self.run(batch, 1, 1))
 
+    @one_blas_thread()
     def run(
         self,
         batch: Callable[[Index], Tree],

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cpme._backend.executor import Index
+from cpme._backend.policy import Route
 from cpme._util.progress import Progress
 from cpme.conformal import search
 from cpme.conformal._duration import warn_if_long
@@ -51,7 +52,7 @@ def observed_sets(
         effective[rows] = weight**2 / np.where(squares > 0, squares, 1)
         region[rows], ranked[rows], answered[rows] = problem.region, method.seen.ranked, True
         codes[rows] |= _codes(method, owner, ends)
-        direct = method.route._replace(short_cut="none")
+        direct = Route(method.backend, "none")
         routes += [direct if searched else method.route for searched in set(method.seen.searched)]
 
     owners.append(np.flatnonzero(np.repeat(~answered, k)))

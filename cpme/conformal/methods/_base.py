@@ -6,7 +6,7 @@ from functools import cached_property
 import jax
 import numpy as np
 
-from cpme._backend.executor import Index
+from cpme._backend.executor import Backend, Index
 from cpme._backend.policy import Job, choose
 from cpme._util.progress import Progress
 from cpme.conformal import search
@@ -60,9 +60,15 @@ class Method(Ranker):
         self.settings = settings_for(problem.model)
         self.score: Score = self.settings.scorer
         super().__init__(problem, levels, choose(self.job(), problem.options, problem.executor))
-        self.executor = replace(problem.executor, backend=self.route.backend)
-        self.design = self.executor.put(problem.design)
-        self.fits = self.fits_at_once(len(problem.train.y))
+        self.use(self.route.backend)
+
+    def use(self, backend: Backend) -> None:
+        """Run what follows on this back end."""
+        self.executor, self.backend = replace(self.problem.executor, backend=backend), backend
+        self.design = self.executor.put(self.problem.design)
+        self.fits = self.fits_at_once(len(self.problem.train.y))
+        for name in ("rows", "rule"):  # which are padded to suit it
+            self.__dict__.pop(name, None)
 
     @classmethod
     def set_aside(cls, frame: Frame, train: Data, labels: Labels, seed: int) -> Index:

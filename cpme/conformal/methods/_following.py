@@ -30,6 +30,7 @@ from cpme.data import Floats
 from cpme.kernels import ranks
 from cpme.kernels._pooled.anchor import Anchor, Expansion, Sensitivity
 from cpme.kernels._pooled.local import End, Wanted
+from cpme.kernels._pooled.solver import strict_steps
 from cpme.kernels.batched import Tally
 from cpme.kernels.ranks import Peers, Ranking
 from cpme.kernels.rows import Rows
@@ -71,7 +72,8 @@ def followed_ends(method: Full, progress: Progress | None) -> Floats:
 
 def followed_tally(method: Full, point: Index, z: Floats, progress: Progress | None) -> Tally:
     """`method.tally` for a long table and no levels. A count in any doubt is made directly."""
-    if (anchored := _anchored(method)) is None:
+    late = int(method.solution.iterations) >= strict_steps(np.float64(len(method.problem.train.y)))
+    if late or (anchored := _anchored(method)) is None:
         return method.tally(point, z, progress)
     executor, counts = method.executor, method.score.local_solver.counts
     shared = method.design, method.rows, executor.put(anchored[0]), method.rule.peers
@@ -241,10 +243,9 @@ class _Ends:
         method, ends = self.method, self.z.reshape(self.shape)
         kept = ~np.isnan(ends).any(axis=(1, 2))
         (finite,) = np.nonzero(np.isfinite(self.z))
-        struggled = int(method.solution.iterations) > _STRAIGHT_STEPS
-        count = (
-            _CONFIRMED if struggled and len(self.problem.train.y) <= THRESHOLDS.long_table else 0
-        )
+        rows = np.float64(len(self.problem.train.y))
+        easy = _STRAIGHT_STEPS if rows <= THRESHOLDS.long_table else strict_steps(rows) - 1
+        count = _CONFIRMED if int(method.solution.iterations) > easy else 0
         most_moved = finite[np.argsort(-self.moved[self.point[finite]], kind="stable")[:count]]
         strong = finite[(kept & (self.leverage > _PROBED_LEVERAGE))[self.point[finite]]]
         todo = np.union1d(most_moved, strong)

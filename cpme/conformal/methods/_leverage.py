@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from cpme._backend.executor import Index
-from cpme._backend.policy import Job
+from cpme._backend.policy import Job, choose
 from cpme._util.progress import Progress, portion
 from cpme.conformal import search
 from cpme.conformal.methods import _interpolation
@@ -99,6 +99,10 @@ class Leverage(Full):
         found = ~np.isnan(ends).any(axis=(1, 2))
         parts = [self.half_lines(np.flatnonzero(found), ends[found])]
         if not found.all():
+            # What is left is a job of another size, which may suit the other back end.
+            job = replace(self.job(), points=np.count_nonzero(~found), smooth=False)
+            if self.executor.is_eager:
+                self.use(choose(job, self.problem.options, self.executor).backend)
             rest = portion(progress, followed, total, total)
             parts.append(self.scanned(np.flatnonzero(~found), rest))
         elif progress is not None:

@@ -70,6 +70,7 @@ class Ranker:
 
     def __init__(self, problem: Comparison, levels: Levels, route: Route) -> None:
         self.problem, self.levels, self.route = problem, levels, route
+        self.backend = route.backend  # of the latest work
         self.seen = Diagnostics(problem.ranked()[0], *np.zeros((4, len(problem)), bool))
 
     @classmethod

@@ -21,6 +21,7 @@ from cpme.kernels.rows import Rows
 
 _BETA_STEP = 1e-4  # in standard errors
 _STEP = 1e-6  # of a log variance, or relative
+_SPARE_STEPS = 4  # beyond the strict ones; the ends are then confirmed by direct fits
 _ELEMENTS = 2**18  # rows times lanes at once
 
 
@@ -110,7 +111,7 @@ def _expand(rows: Rows, at: Parameters, scales: Scales, steps: Array) -> tuple[E
 def anchor(design: Design, rows: Rows, solution: Solution) -> tuple[Anchor, Sensitivity] | None:
     """Linearise the fit to `rows`. None unless it is a maximum that converged in good time."""
     scatter, summary = solution.scatter, Summary.of(rows)
-    if solution.iterations >= strict_steps(summary.n):
+    if solution.iterations >= strict_steps(summary.n) + _SPARE_STEPS:
         return None
     at = Parameters(solution.beta, np.append(scatter.tau, np.log(scatter.trust / WIDENING)))
     penalty = design.penalty(summary.gram)
