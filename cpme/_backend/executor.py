@@ -23,6 +23,7 @@ Backend = Literal["numpy", "jax"]
 Tree = TypeVar("Tree")  # arrays, or records of them
 
 _CPU_ELEMENTS = 2**16  # rows times fits in one batch: its arrays then stay in a core's cache
+_EAGER_ELEMENTS = 2**18  # more, to outweigh the time that Python takes for each operation
 _ARRAYS_PER_FIT = 48  # a generous count of the arrays of one row's worth that a fit keeps alive
 _MOST_CORES = 8
 
@@ -115,7 +116,7 @@ class Executor:
         if self.chunk_size is not None:
             return self.chunk_size
         if self.is_eager:
-            return min(max(2 * _CPU_ELEMENTS // (rows * cost), 1), 1024)
+            return min(max(_EAGER_ELEMENTS // (rows * cost), 1), 1024)
         if self.is_cpu:
             return _power_of_two_within(min(max(_CPU_ELEMENTS // rows, 4), 64) // cost)
         memory = (self.device.memory_stats() or {}).get("bytes_limit", 2**32) // 4

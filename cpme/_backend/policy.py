@@ -21,9 +21,8 @@ class Route(NamedTuple):
     """How a result was computed."""
 
     backend: Backend  # "numpy", at once, or "jax", compiled
-    short_cut: (
-        ShortCut  # "none"; from the training fit, over all rows ("follow") or a few ("expand")
-    )
+    # "none"; from the training fit, over all rows ("follow") or a few ("expand"); or "interpolate"
+    short_cut: ShortCut
 
 
 @dataclass(frozen=True)
@@ -41,6 +40,8 @@ class Thresholds:
     long_scan: int = 512  # candidates for one point, from which they are interpolated
     most_rows_in_a_scan: int = 20_000  # with more, scores lie too close for counts to be certain
     worth_compiling: float = 1e10  # the work that NumPy does while XLA compiles
+    saved_on_fits: float = 0.45  # the share of the time that compiled code saves on a CPU
+    saved_on_short_cuts: float = 0.2
     foresight: float = 3.0  # work that has been asked for is expected this many times again
 
 
@@ -73,8 +74,8 @@ class Job:
 def choose(job: Job, options: Options, executor: Executor) -> Route:
     """Choose the back end and the short cut.
 
-    NumPy starts at once, and JAX is a few times faster once it has compiled for some seconds. So a
-    job runs in NumPy unless it is large, or jobs of its shape have by now added up to as much. A
+    NumPy starts at once, and JAX is up to twice as fast once it has compiled for some seconds. So a
+    job runs in NumPy unless it would repay that, alone or with the jobs of its shape so far. A
     GPU, a score that is written for JAX, the method `refit` and `repeated()` always compile.
     """
     short_cut = _short_cut(job, options, executor)
@@ -87,8 +88,9 @@ def choose(job: Job, options: Options, executor: Executor) -> Route:
     if options.backend is not None:
         return Route(options.backend, short_cut)
     shape = job.method, bucket(job.rows), job.covariates, job.coefficients, short_cut
+    share = THRESHOLDS.saved_on_fits if short_cut == "none" else THRESHOLDS.saved_on_short_cuts
     work = _work(job, short_cut)
-    expected = work + THRESHOLDS.foresight * _WORK_SO_FAR[shape]
+    expected = share * (work + THRESHOLDS.foresight * _WORK_SO_FAR[shape])
     if not can_be_eager or is_repeated() or expected > THRESHOLDS.worth_compiling:
         return Route("jax", short_cut)
     _WORK_SO_FAR[shape] += int(work)

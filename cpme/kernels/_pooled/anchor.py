@@ -120,11 +120,12 @@ def anchor(design: Design, rows: Rows, solution: Solution) -> tuple[Anchor, Sens
     constants = summary.constants(penalty, absolute, flags_of(rows))
     scales, p, k = constants.scales, len(at.beta), len(at.beta) + len(at.theta)
 
+    assert scales.mean_ramps is not None
     positive = np.r_[scales.q_limit, scales.floor, scales.typical_w]
     steps = np.r_[
         _BETA_STEP * np.diagonal(np.linalg.pinv(solution.covariance, hermitian=True)) ** -0.5,
         _STEP / constants.span,
-        _STEP * np.where(positive > 0, positive, scales.floor),
+        _STEP * np.where(positive > 0, positive, float(scales.floor)),
         _STEP * constants.span[: len(scales.mean_ramps)],
     ]
     expansion, of_log_variance = _expand(rows, at, scales, steps)

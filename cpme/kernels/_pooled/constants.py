@@ -67,7 +67,8 @@ class Constants(NamedTuple):
     @property
     def precision(self) -> np.ndarray:
         """One over the variance of each part of the prior."""
-        shaping = np.shape(self.scales.mean_ramps)[-1]
+        assert self.scales.mean_ramps is not None
+        shaping = self.scales.mean_ramps.shape[-1]
         flags = self.span.shape[-1] - 1 - shaping
         sd = [_LEVEL_SD, *[_CHANGE_SD] * (shaping - 1), *[_NO_BAR_SD] * flags, _TRUST_SD]
         return np.array(sd, self.span.dtype) ** -2
