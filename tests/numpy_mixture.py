@@ -6,7 +6,7 @@ It shares no code with cpme. A gap (NaN) is really left out, and a limit is inte
 import numpy as np
 from scipy import stats
 
-FREEDOM = 10
+FREEDOM, SHARPNESS = 10, 1.3
 NODES, NODE_WEIGHTS = np.polynomial.legendre.leggauss(200)
 
 
@@ -56,7 +56,7 @@ def law(counts, means, covs, x, errors):
     seen, found = np.flatnonzero(~np.isnan(x)), []
     for count, mean, cov in zip(counts, means, covs, strict=True):
         shape, away = (cov + errors)[np.ix_(seen, seen)], (x - mean[:-1])[seen]
-        weight = count * stats.multivariate_t(shape=shape, df=FREEDOM).pdf(away)
+        weight = count * stats.multivariate_t(shape=shape, df=FREEDOM).pdf(away) ** SHARPNESS
         centre, variance = given_x(mean, cov + errors, x)
         distance = away @ np.linalg.solve(shape, away)
         found.append((weight, centre, variance * (1 + (1 + distance) / (count + 1))))

@@ -82,7 +82,7 @@ def _numbers(data: Data, level_values: dict[int, dict[object, float]]) -> Floats
     return x
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Columns:
     """How to scale each column, and which error is usual in it at a given x."""
 
@@ -92,7 +92,7 @@ class Columns:
     trend: Floats  # (d + 1, d + 1) the log variance of each column's error, linear in (1, x)
     span: Floats  # (2, d + 1) the least and the greatest such log variance; -inf for no bars
     margin: Floats  # (d + 1,) the factor by which a variance may exceed the trend and be usual
-    kept: Index  # the covariates that a mixture uses
+    kept: Index  # the covariates that a mixture uses; d + j stands for the size of bar j
     bends: dict[int, tuple[float, float]]  # the origin and the unit of an asinh, by covariate
 
     @classmethod
@@ -141,6 +141,14 @@ class Columns:
             slope[:, j] = np.nan_to_num(rise / (4 * step * unit))
             x[:, j] = (np.arcsinh(at) + np.arcsinh(origin / unit)) / 2  # near the others' scale
         return x, slope
+
+    def bar_sizes(self, data: Data) -> Floats:
+        """(n, d) the log of each x bar, from -2 to 2. NaN if it is unlike any learned from."""
+        low, high = self.span[:, :-1]
+        with np.errstate(all="ignore"):
+            logs = 2 * np.log(bars(data) / self.scale)[:, :-1]
+            sizes = 4 * (logs - low) / (high - low) - 2
+            return np.where((np.abs(sizes) < 2.4) & (high - low > 0.1), sizes, np.nan)
 
     def usual(self, x: Floats) -> Floats:
         """(n, d + 1) the usual variances of the errors of rows at this scaled x."""

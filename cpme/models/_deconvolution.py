@@ -18,6 +18,7 @@ from cpme.kernels._namespace import Array
 from cpme.kernels.programs import program
 
 _FREEDOM = 10  # of the Student t that shares a new x among the components
+_SHARPNESS = 1.3  # the power of its density, which an average of mixtures blurs again
 _FLOOR = 1e-10  # added to every variance; the columns have a variance near 1
 
 
@@ -145,7 +146,7 @@ def updated(parts: Components, sums: Moments, prior: Array, prior_rows: float) -
     shift = sums.first / count[..., None]
     scatter = sums.second - _outer(shift, sums.first) + prior_rows * prior
     cov = (scatter + scatter.mT) / (2 * (count + prior_rows)[..., None, None])
-    floor = _FLOOR * xp.eye(len(prior), dtype=cov.dtype)
+    floor = _FLOOR * xp.eye(cov.shape[-1], dtype=cov.dtype)
     return Components(count=count, mean=parts.mean + shift, cov=cov + floor)
 
 
@@ -161,6 +162,6 @@ def conditional(parts: Components, rows: Rows, seen: Array) -> tuple[Array, Arra
     _, pivots, residuals = _factor(parts, rows)
     distance = sum(e**2 / p for e, p in zip(residuals[:-1], pivots[:-1], strict=True))
     volume = sum(xp.log(pivot) for pivot in pivots[:-1])
-    log_density = -(volume + (_FREEDOM + seen) * xp.log1p(distance / _FREEDOM)) / 2
+    log_density = -_SHARPNESS * (volume + (_FREEDOM + seen) * xp.log1p(distance / _FREEDOM)) / 2
     widening = 1 + (1 + distance) / (parts.count[..., None] + 1)
     return _shares(parts, log_density)[0], rows.value[-1] - residuals[-1], pivots[-1] * widening

@@ -11,6 +11,7 @@ from cpme.models._normals import Index, Normals, blocks
 
 PAIRS = 12_000  # rows times components in one block, whose arrays then stay in a core's cache
 _GAP = 1e10  # the variance of a value that is missing
+_DOUBT = 25.0  # the variance given to the size of an unusual bar, as a covariate
 _CAUTION = 0.2  # by which a noisier row is widened, since the ranks hold few rows like it
 
 
@@ -19,27 +20,36 @@ class Member(NamedTuple):
 
     parts: equations.Components
     trust: float  # the factor on the variances of the errors
+    columns: Columns
 
 
 class Table:
     """Rows as the equations take them, with y at 0, for any trust in their bars."""
 
     def __init__(self, columns: Columns, data: Data) -> None:
-        x, n = columns.x(data), len(data)
+        x, (n, d) = columns.x(data), data.covariates.shape
         usual = columns.usual(x)
         variance = columns.variances(data, usual)
         # One x bar far above the usual marks a row of a noisier survey, in all of its x.
         unusual = np.clip(2 * variance / (columns.margin * usual + 1e-12) - 2, 0, 1)
-        self.noisier = (unusual[:, :-1] * ~np.isnan(x))[:, columns.kept].max(axis=1)
+        own = unusual[:, :-1] * ~np.isnan(x)
+        self.noisier = own[:, columns.kept % d].max(axis=1)
         unusual[:, :-1] = self.noisier[:, None]
         x, slope = columns.straightened(x, np.sqrt(variance[:, :-1]))
-        stretch, kept = np.column_stack([slope**2, np.ones(n)]), [*columns.kept, -1]
-        value = np.column_stack([x, np.zeros(n)]).T[kept]
+        stretch, kept = np.column_stack([slope**2, np.ones(n)]), np.r_[columns.kept, -1]
 
+        def chosen(measured: Floats, of_bar_sizes: Floats) -> Floats:
+            return np.hstack([measured[:, :-1], of_bar_sizes, measured[:, -1:]]).T[kept]
+
+        value, none = chosen(np.c_[x, np.zeros(n)], columns.bar_sizes(data)), np.zeros((n, d))
         self.gaps, self.value = np.isnan(value), np.nan_to_num(value)
-        self.variance, self.usual_y = (stretch * variance).T[kept], usual[:, -1]
-        self.excess = (stretch * unusual * np.maximum(variance - usual, 0)).T[kept]
-        self.corr = correlations(data).T[np.ix_(kept, kept)].copy()
+        self.variance, self.usual_y = chosen(stretch * variance, none), usual[:, -1]
+        self.excess = chosen(stretch * unusual * np.maximum(variance - usual, 0), none)
+        self.doubt = chosen(np.zeros((n, d + 1)), _DOUBT * own**2)  # of what such a bar tells
+        measured = np.minimum(kept, d)
+        self.corr = correlations(data).T[np.ix_(measured, measured)].copy()
+        self.corr[kept >= d] = np.eye(len(kept))[kept >= d, :, None]
+        self.corr[:, kept >= d] = self.corr[kept >= d].swapaxes(0, 1)
 
     def errors(self, trust: float, with_excess: bool = True) -> Floats:
         """(D, D, n) covariances of the errors.
@@ -47,7 +57,9 @@ class Table:
         What a mixture does not take for error, it absorbs as scatter. That covers only the usual
         errors, so the excess of a larger one counts in full whatever the trust.
         """
-        variance = trust * self.variance + with_excess * max(1 - trust, 0) * self.excess
+        variance = trust * self.variance + with_excess * (
+            max(1 - trust, 0) * self.excess + self.doubt
+        )
         sd = np.where(self.gaps, 0, np.sqrt(variance))
         return self.corr * sd * sd[:, None] + np.eye(len(sd))[..., None] * (_GAP * self.gaps)
 

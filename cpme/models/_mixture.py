@@ -62,16 +62,16 @@ class Mixture(Learned):
         try:
             with np.errstate(all="ignore"):
                 fitter = Fitter(data, columns, seed, _for_fitting(executor or Executor.of()))
-                fitter = search(fitter, self.components, progress or (lambda done, of: None))
+                columns, trials = search(fitter, self.components, progress or (lambda *_: None))
         except np.linalg.LinAlgError:
             return failed
-        if not (trials := [trial for trial in fitter.trials.values() if trial.likelihood.all()]):
+        if not (trials := [trial for trial in trials if trial.likelihood.all()]):
             return failed
         weights = stacked(trials)
         kept = np.flatnonzero(weights >= _LEAST_WEIGHT)
         status = "converged" if trials[weights.argmax()].gain < _UNSETTLED else "max_iter"
         members = tuple(trials[i].member for i in kept)
-        return Ensemble(self, status, fitter.columns, members, weights[kept] / weights[kept].sum())
+        return Ensemble(self, status, columns, members, weights[kept] / weights[kept].sum())
 
 
 def _for_fitting(executor: Executor) -> Executor:
@@ -106,9 +106,9 @@ class Ensemble(Forecaster):
             return Normals.single(np.full(len(data), centre), np.full(len(data), scale))
         found = []
         for some in blocks(len(data), 1, 2048):
-            table = Table(self.columns, data[some])
+            tables = {view: Table(view, data[some]) for view in {m.columns for m in self.members}}
             own = None if fold is None else fold[some]
-            laws = [table.law(member, own, true) for member in self.members]
+            laws = [tables[member.columns].law(member, own, true) for member in self.members]
             laws = [
                 law._replace(weight=law.weight * weight)
                 for law, weight in zip(laws, self.weights, strict=True)

@@ -14,18 +14,19 @@ from cpme.models import _deconvolution as equations
 from cpme.models._columns import FOLDS, Columns, folds
 from cpme.models._deconvolution import Components, Moments, Rows
 from cpme.models._members import PAIRS, Member, Table
-from cpme.models._normals import blocks
+from cpme.models._normals import Index, blocks
 
 _SIZES = (1, 2, 4, 8, 16, 32, 64)
 _LARGEST_THROUGH_ERRORS = 32
 _TRUSTS = (0.25, 1.0, 4.0)  # tried beside 0
-_PRIOR_ROWS = 0.5
+_PRIOR_ROWS, _SHARED_ROWS = 0.5, 0.7  # see `_prior`; the second is for each column
 _EXACT_STEPS = 25  # with the errors ignored, which are cheap
 _STEPS = 4, 100  # the least and the most steps through the errors; between them `_WORK` decides
 _WORK = 2e6  # steps times rows times components times entries of a covariance
 _SETTLED = 1e-4  # a gain of log likelihood, for a row in a step
 _CLEARLY = 0.03  # a difference of held-out log likelihood, for a row
-_STACK_STEPS = 50
+_MOST_BARS, _TELLING = 3, 3.0  # bars tried as covariates, and the standard errors that it takes
+_STACK_STEPS = 300
 _COMPILED_ENTRIES = 2**24  # rows times components times entries of a covariance, in one block
 
 
@@ -53,9 +54,6 @@ class Fitter:
         self.starts: dict[int, Components] = {}
         self.trials: dict[tuple[int, float], Trial] = {}
 
-    def viewing(self, columns: Columns) -> "Fitter":
-        return Fitter(self.data, columns, self.seed, self.executor)
-
     def trial(self, size: int, trust: float = 0.0) -> Trial:
         """Fit one member, starting from that which takes the rows as exact."""
         if (size, trust) not in self.trials:
@@ -68,7 +66,7 @@ class Fitter:
             if cov.any() or self.limit is not None:
                 steps = int(np.clip(_WORK / (size * cov.size), *_STEPS))
                 parts, gain = self._em(equations.moments, parts, rows, steps)
-            self.trials[size, trust] = self.judged(Member(parts, trust), gain)
+            self.trials[size, trust] = self.judged(Member(parts, trust, self.columns), gain)
         return self.trials[size, trust]
 
     def judged(self, member: Member, gain: float = 0.0) -> Trial:
@@ -100,7 +98,7 @@ class Fitter:
         steps: int,
     ) -> tuple[Components, float]:
         """Take EM steps until they gain little, and return the last gain too."""
-        prior, before, gain = self.cov / parts.count.shape[1] ** 1.5, -np.inf, np.inf
+        before, gain = -np.inf, np.inf
         executor, width = self.executor, PAIRS if expect is equations.moments else 4 * PAIRS
         width = width if executor.is_eager else _COMPILED_ENTRIES // self.cov.size
         pieces = [
@@ -111,7 +109,7 @@ class Fitter:
             with executor.active():
                 each = [executor.call(expect, parts, piece) for piece in pieces]
                 sums = Moments(*(np.asarray(sum(terms)) for terms in zip(*each, strict=True)))
-            parts = equations.updated(parts, sums, prior, _PRIOR_ROWS)
+            parts = equations.updated(parts, sums, *_prior(parts, self.cov))
             now = sums.log_likelihood.sum() / self.used.sum()
             before, gain = now, abs(now - before)
             if not gain > _SETTLED:
@@ -119,22 +117,40 @@ class Fitter:
         return parts, gain
 
 
-def search(fitter: Fitter, components: int | None, progress: Progress) -> Fitter:
-    """Choose a view, then grow the size with the bars ignored, and then try trusting them."""
+def _prior(parts: Components, table: Floats) -> tuple[Floats, float]:
+    """What each covariance is shrunk towards, and the weight of that in rows.
+
+    Most of it is the harmonic mean of the mixture's own, so that a small component borrows its
+    slopes from the others. A little of the table's covariance keeps them all from collapsing.
+    """
+    size, shared = parts.count.shape[1], _SHARED_ROWS * len(table)
+    shares = parts.count / parts.count.sum(axis=1, keepdims=True)
+    usual = np.linalg.inv(np.einsum("fk,fkab->fab", shares, np.linalg.inv(parts.cov)))
+    rows = shared + _PRIOR_ROWS
+    return (shared * usual[:, None] + _PRIOR_ROWS * table / size**1.5) / rows, rows
+
+
+def search(
+    fitter: Fitter, components: int | None, progress: Progress
+) -> tuple[Columns, list[Trial]]:
+    """Choose a view, then grow the size with the bars ignored, and then try trusting them.
+
+    Returns the chosen view and every member that was fitted on the way.
+    """
     n = len(fitter.y)
 
     def sizes_for(fitter: Fitter) -> list[int]:
         most = max(n / (3 * len(fitter.cov) + 3), 2)
         return [min(components, n)] if components else [size for size in _SIZES if size <= most]
 
-    fitter = _best_view(fitter, sizes_for(fitter)[:4][-1])
+    fitter, views = _best_view(fitter, sizes_for(fitter)[:4][-1])
     progress(1, 8)
     sizes, best = sizes_for(fitter), 0
     for i, size in enumerate(sizes):
         if i <= best + 2 and fitter.trial(size).merit > fitter.trial(sizes[best]).merit:
             best = i
     progress(2, 8)
-    pilot, trust = sizes[max(best - 1, 0)], 0.0
+    pilot, trust = sizes[best - (sizes[best] > 8 and best > 0)], 0.0  # a large one is slow
     for more in _TRUSTS if fitter.table.variance.any() else ():
         benefit = 0 if trust else _CLEARLY  # of the doubt: a larger size may need the bars
         if fitter.trial(pilot, more).merit + benefit < fitter.trial(pilot, trust).merit:
@@ -145,22 +161,35 @@ def search(fitter: Fitter, components: int | None, progress: Progress) -> Fitter
         if size <= _LARGEST_THROUGH_ERRORS:
             fitter.trial(size, trust)
     progress(8, 8)
-    return fitter
+    return fitter.columns, [trial for view in views for trial in view.trials.values()]
 
 
-def _best_view(fitter: Fitter, size: int) -> Fitter:
-    """Straighten skewed covariates, and leave out idle ones, where that is clearly better.
+def _best_view(fitter: Fitter, size: int) -> tuple[Fitter, list[Fitter]]:
+    """The view of x that is clearly best, and all the views that may join the average.
 
-    A mixture spends its components on the shape of x, whether or not that tells anything of y.
+    A mixture spends its components on the shape of x, whether or not that tells anything of y. So
+    skewed covariates may be straightened, and idle ones left out. And the size of an x bar may
+    tell of y, as a faint source has a large one, and then becomes a covariate.
     """
+    views = [fitter]
 
-    def is_better(other: Fitter) -> bool:
-        gains = np.log(other.trial(size).likelihood / fitter.trial(size).likelihood)
+    def view(columns: Columns) -> Fitter:
+        views.append(Fitter(fitter.data, columns, fitter.seed, fitter.executor))
+        return views[-1]
+
+    def is_better(other: Fitter, trust: float = 0.0) -> bool:
+        gains = np.log(other.trial(size, trust).likelihood / fitter.trial(size, trust).likelihood)
         return gains.mean() > max(_CLEARLY, 2 * gains.std() / len(gains) ** 0.5)
 
     straight = fitter.columns.straightening(fitter.data)
-    if straight.bends and is_better(other := fitter.viewing(straight)):
+    if straight.bends and is_better(other := view(straight)):
         fitter = other
+    if len(telling := _telling_bars(fitter, size)):
+        other = view(replace(fitter.columns, kept=np.r_[fitter.columns.kept, telling]))
+        # It misleads about the rows of another survey, so it must beat mere trust in the bars too.
+        fitter = other if is_better(other) and is_better(other, 1.0) else fitter
+        if other is not fitter:
+            views.remove(other)
     while len(kept := fitter.columns.kept) > 1:
         trial, losses = fitter.trial(size), []
         for j in range(len(kept)):
@@ -169,15 +198,27 @@ def _best_view(fitter: Fitter, size: int) -> Fitter:
             fitter.table.gaps[j] &= ~hidden
         idle = min(np.count_nonzero(np.less(losses, _CLEARLY / 3)), len(kept) - 1)
         # Two columns that say the same both look idle, so failing all, half are tried.
-        counts = sorted({idle, idle // 2} - {0}, reverse=True)
-        views = (
-            replace(fitter.columns, kept=np.delete(kept, np.argsort(losses)[:count]))
-            for count in counts
+        fewer = (
+            view(replace(fitter.columns, kept=np.delete(kept, np.argsort(losses)[:count])))
+            for count in sorted({idle, idle // 2} - {0}, reverse=True)
         )
-        if (better := next(filter(is_better, map(fitter.viewing, views)), None)) is None:
+        if (better := next(filter(is_better, fewer), None)) is None:
             break
         fitter = better
-    return fitter
+    return fitter, views
+
+
+def _telling_bars(fitter: Fitter, size: int) -> Index:
+    """The x bars whose sizes go with the held-out residuals, numbered as in `Columns.kept`."""
+    sizes, x = fitter.columns.bar_sizes(fitter.data), fitter.tamed[:-1]
+    score = fitter.table.law(fitter.trial(size).member, fitter.fold).normal_score(fitter.y)
+    rest = np.column_stack([np.nan_to_num(sizes), np.clip(np.nan_to_num(score), -3, 3)])
+    design = np.column_stack([np.ones(len(rest)), *x])
+    rest -= design @ np.linalg.lstsq(design, rest)[0]
+    products = rest[:, :-1] * rest[:, -1:]
+    strength = np.abs(products.sum(axis=0)) / (np.linalg.norm(products, axis=0) + 1e-9)
+    strongest = np.argsort(-strength)[:_MOST_BARS]
+    return len(strength) + strongest[strength[strongest] > _TELLING]
 
 
 def stacked(trials: list[Trial]) -> Floats:

@@ -75,7 +75,8 @@ def test_a_forecaster_matches_the_slow_law_in_the_users_units():
     assert any(member.trust for member in learned.members)
     for row, y in enumerate(new.y):
         bars, density = np.r_[new.x_err[0][row], new.y_err[0][row]], 0
-        for (parts, trust), share in zip(learned.members, learned.weights, strict=True):
+        for (parts, trust, view), share in zip(learned.members, learned.weights, strict=True):
+            assert view.kept.tolist() == [0, 1]
             for counts, means, covs in zip(*parts, strict=True):
                 mixture = counts, centre + scale * means, covs * np.outer(scale, scale)
                 errors = trust * corr * np.outer(bars, bars)

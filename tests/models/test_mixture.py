@@ -17,7 +17,6 @@ def learned():
     return MIXTURE.learn(noisy(kink, 500), 0)
 
 
-@pytest.mark.xfail(reason="a far component lends its tail")
 def test_it_follows_a_kink_and_the_y_bars(learned):
     x, y_err = np.linspace(-1.7, 1.7, 12)[:, None], np.resize([0.06, 0.29], 12)
     new = cpme.Data(x, x_err=0.04, y_err=y_err)
@@ -96,6 +95,24 @@ def test_idle_covariates_are_left_out_and_skewed_ones_straightened():
     x = np.c_[data.x[:, 1:], np.exp(2 * data.x[:, 0])]
     columns = MIXTURE.learn(cpme.Data(x, data.y), 0).columns
     assert columns.kept.tolist() == list(columns.bends) == [4]
+
+
+def test_a_bar_that_tells_of_y_is_used_unless_it_is_missing_or_unlike_any_in_training():
+    data = noisy(line, 400, x_bars=(0.01, 0.05), y_bars=(0.05, 0.1))
+    assert MIXTURE.learn(data, 0).columns.kept.tolist() == [0]
+    data = data.replace(y=data.y + 1.5 * np.log(data.x_err[0][:, 0] / 0.03), corr=0.3)
+    law = MIXTURE.learn(data, 0).law(cpme.Data([[0.5]] * 5, x_err=[0.015, 0.045, np.nan, 0, 0.2]))
+    assert_allclose(law.centre()[:2], 3.35 + 1.5 * np.log([0.5, 1.5]), atol=0.1)
+    assert_allclose(law.centre()[2:], 3.22, atol=0.25)  # the mean over all bars
+    assert law.spread()[:2].max() < 0.3 and law.spread()[2:].min() > 0.55
+
+
+def test_a_y_bar_never_tells_of_y():
+    """One that was computed from y would give it away, and a new row has none such."""
+    data = noisy(line, 300, scatter=0.5)
+    learned = MIXTURE.learn(data.replace(y_err=0.01 * np.exp(data.y - line(data.x))), 0)
+    low, high = learned.law(cpme.Data([[0.5]] * 2, x_err=0.05, y_err=[0.005, 0.02])).centre()
+    assert abs(high - low) < 0.05
 
 
 @pytest.mark.parametrize(
