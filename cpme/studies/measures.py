@@ -5,9 +5,9 @@ from __future__ import annotations
 import threading
 import warnings
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from cpme.options import OPTIONS, Options
 from cpme.studies import checks
 from cpme.studies.plug_in import gaussian_plug_in
 from cpme.studies.scenarios import Replicate
+
+if TYPE_CHECKING:
+    from cpme.model import AnyModel
 
 Columns = dict[str, np.ndarray]
 """Arrays of one value for each (replicate, test point)."""
@@ -28,7 +31,7 @@ _RECORDING = threading.RLock()
 @dataclass(frozen=True)
 class _Measure(Options):
     name: str
-    model: cpme.Model
+    model: AnyModel
     replicates: int | None = field(default=None, kw_only=True)
 
     kind: ClassVar[str]
@@ -38,8 +41,13 @@ class _Measure(Options):
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name:
             raise InputError(f"A measure's first argument is its name, not {self.name!r}.")
-        if not isinstance(self.model, cpme.Model):
-            raise InputError(f"The measure {self.name!r} needs a cpme.Model, not {self.model!r}.")
+        from cpme.model import AnyModel
+
+        if not isinstance(self.model, AnyModel):
+            raise InputError(
+                f"The measure {self.name!r} needs a cpme.Model, Mixture, Learner or Auto, not "
+                f"{self.model!r}."
+            )
         super().__post_init__()
         self._refuse(("device",), "Give it to the run.")
         self._refuse(("precision",), "Give it to the study.")
@@ -71,6 +79,7 @@ class _Measure(Options):
             return self._measure([draw], **options)
         except InputError as error:
             row = self.blank | {"refused": True, "note": str(error)}
+            row |= {"length": np.nan} if self.kind == "sets" and self.tails == "shortest" else {}
             return {name: np.full((1, len(draw.test.data)), v) for name, v in row.items()}
 
 
@@ -82,10 +91,11 @@ class PValues(_Measure):
 
     Args:
         name: what the results call this measure.
-        model: as in `cpme.p_values`, with fixed knots.
+        model: as in `cpme.p_values`.
         replicates: use only so many of the study's replicates, the first ones.
 
-    Further keywords are options of `cpme.p_values`. The method must be a full conformal one.
+    Further keywords are options of `cpme.p_values`. With fixed knots and a full conformal method,
+    the replicates are computed in one batch, which is far faster.
     """
 
     kind = "p_values"
@@ -99,28 +109,43 @@ class PValues(_Measure):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not self._method().full:
-            raise InputError(
-                f"Batched p-values need a full conformal method, which {self._method().name} is "
-                "not: measure sets for it."
-            )
         self._refuse(("by_region",), "It records both marginal and region-wise p-values.")
         self._refuse(("target", "resolution"), "That is an option of sets.")
-        if any(isinstance(basis.knots, str) for basis in self.model.bases):
-            raise InputError('Batched p-values need fixed knots: measure sets for knots="auto".')
+
+    @property
+    def _batched(self) -> bool:
+        from cpme.fitting._knots import wants_knots
+
+        return self._method().full and not wants_knots(self.model.outline())
 
     def evaluate(self, draws: Sequence[Replicate], **options: Any) -> Columns:
-        """Measure some replicates, in one batch on the device."""
-        try:
-            return self._measure(draws, **options)
-        except InputError:
-            return self._one_by_one(draws, **options)
+        """Measure some replicates, if possible in one batch on the device."""
+        with suppress(InputError):  # which replicate was refused is found below
+            if self._batched:
+                return self._in_one_batch(draws, **options)
+        return self._one_by_one(draws, **options)
 
     def _measure(self, draws: Sequence[Replicate], **options: Any) -> Columns:
+        from cpme.conformal._lesson import frame_for
+
+        if self._batched:
+            return self._in_one_batch(draws, **options)
+        train, new = draws[0].train.data, draws[0].test.uncensored
+        arguments = self.model, train, new, new.measured_y()[:, None]
+        regions = [frame_for(self.model, train, new).region(data) for data in (new, train)]
+        with _recorded_warnings() as warned:
+            p = by_region = cpme.p_values(*arguments, **options | self.changed())
+            if train.group is not None or np.ptp(np.concatenate(regions)):
+                by_region = cpme.p_values(*arguments, by_region=True, **options | self.changed())
+        found = {"p": p[:, 0], "p_by_region": by_region[:, 0], "region": regions[0] + 1}
+        row = self.blank | found | {"refused": False, "note": " ".join(dict.fromkeys(warned))}
+        return {name: np.broadcast_to(values, (1, len(new))) for name, values in row.items()}
+
+    def _in_one_batch(self, draws: Sequence[Replicate], **options: Any) -> Columns:
         from cpme.conformal import replicated_p_values
 
         trains, tests = [d.train.data for d in draws], [d.test.uncensored for d in draws]
-        found = replicated_p_values(self.model, trains, tests, **options | self.changed())
+        found = replicated_p_values(self.model.outline(), trains, tests, **options | self.changed())
         return {
             "p": found.marginal,
             "p_by_region": found.by_region,
@@ -198,6 +223,8 @@ class Sets(_Measure):
             "note": list(getattr(sets, "notes", [""] * m)),
             "warning": [" ".join(warned)] * m,
         }
+        if self.tails == "shortest":
+            row["length"] = sets.length
         return {name: np.asarray(values)[None] for name, values in row.items()}
 
     def _predict(self, train: cpme.Data, new: cpme.Data, **options: Any) -> Any:

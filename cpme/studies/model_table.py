@@ -15,22 +15,41 @@ _BASES = {
     "legendre": "Legendre",
     "categorical": "Categorical",
 }
+_KINDS = {"model": "Model", "auto": "Auto", "mixture": "Mixture", "learner": "Learner"}
 
 
 def keys() -> tuple[str, ...]:
-    """The keys that describe a model: the fields of `Model`, and the shape of its basis."""
-    return (*_fields(cpme.Model), *SHAPE)
+    """The keys that describe a model: its kind, the fields of each, and the shape of a basis."""
+    fields = [name for kind in _KINDS.values() for name in _fields(getattr(cpme, kind))]
+    return ("kind", *fields, *SHAPE)
 
 
-def model_from(shared: dict[str, Any], own: dict[str, Any]) -> cpme.Model:
-    """The model of a measure, whose `own` keys override the `shared` ones."""
+def model_from(shared: dict[str, Any], own: dict[str, Any]) -> Any:
+    """The model of a measure, whose `own` keys override the `shared` ones of the same kind."""
+    usual = checks.choice("kind", shared.get("kind", "model"), _KINDS)
+    name = checks.choice("kind", own.get("kind", usual), _KINDS)
+    shared, own = ({k: v for k, v in keys.items() if k != "kind"} for keys in (shared, own))
+    shared, kind = shared if name == usual else {}, getattr(cpme, _KINDS[name])
+    takes = _fields(kind) + (SHAPE if name == "model" else ())
+    if stray := (shared | own).keys() - set(takes):
+        raise InputError(f'kind = "{name}" takes no {min(stray)}. Remove it, or change the kind.')
+    if name == "model":
+        return _with_basis(shared, own)
+    given = shared | own
+    if name == "learner":
+        given["estimator"] = _built("estimator", given.get("estimator"))
+    return kind(**given)
+
+
+def _with_basis(shared: dict[str, Any], own: dict[str, Any]) -> cpme.Model:
     if "basis" in own and not _takes(own["basis"], shared.keys() & SHAPE):
         shared = {key: value for key, value in shared.items() if key not in SHAPE}
     settings = shared | own
     given = {key: value for key, value in settings.items() if key not in SHAPE}
     given["basis"] = _basis({k: v for k, v in settings.items() if k in ("basis", *SHAPE)})
     if "score" in given:
-        given["score"] = _score(given["score"])
+        named = isinstance(given["score"], str) and ":" not in given["score"]
+        given["score"] = given["score"] if named else _built("score", given["score"])
     if "products" in given:
         listed = given["products"] if isinstance(given["products"], list) else [given["products"]]
         given["products"] = [_product(entry) for entry in listed]
@@ -72,19 +91,19 @@ def _basis(entry: Any) -> Any:
     return cpme.WithGaps(basis) if gaps else basis
 
 
-def _score(entry: Any) -> Any:
-    """A name; "module:name" of a score or its class; or a table of that and its arguments."""
+def _built(key: str, entry: Any) -> Any:
+    """From "module:name" of an object or its class, or a table of that and its arguments."""
     arguments = dict(entry) if isinstance(entry, dict) else {"class": entry}
     name = arguments.pop("class", None)
     if not (isinstance(name, str) and ":" in name):
-        if isinstance(entry, dict):
-            raise InputError('A score with arguments is written {class = "module:Name", ...}.')
-        return entry
-    score = checks.imported(name)
+        raise InputError(
+            f'Write the {key} as "module:name", or with arguments {{class = "module:Name", ...}}.'
+        )
+    found = checks.imported(name)
     try:
-        return score(**arguments) if isinstance(score, type) or arguments else score
+        return found(**arguments) if isinstance(found, type) or arguments else found
     except TypeError as error:
-        raise InputError(f"Cannot make the score {name}: {error}.") from None
+        raise InputError(f"Cannot make the {key} {name}: {error}.") from None
 
 
 def _product(entry: Any) -> cpme.Product:

@@ -16,6 +16,7 @@ from cpme.errors import CpmeWarning, checked_confidence
 
 if TYPE_CHECKING:
     from cpme.kernels import Design, Points
+    from cpme.model import AnyModel
 
 _MOST_ROUNDS = 200
 _TOLERANCE = 1e-4  # on the change of any fitted value, in its standard deviations
@@ -24,13 +25,13 @@ _LEAST_CURVATURE = 1e-6  # keeps a step finite where only loose limits determine
 
 
 def gaussian_plug_in(
-    model: cpme.Model, train: cpme.Data, new: cpme.Data, confidence: float = 0.95
+    model: AnyModel, train: cpme.Data, new: cpme.Data, confidence: float = 0.95
 ) -> tuple[Floats, Floats]:
     r"""Return the ends of $\mu(x) \pm z \sqrt{s + w + \mu'(x)^2 q}$, z being a normal quantile.
 
     w and q are the variances of the y and x errors. Weighted least squares for mu, on the model's
-    basis, alternates with Gaussian maximum likelihood for the constant intrinsic variance s.
-    This is a baseline: it has no coverage guarantee.
+    basis or else a line, alternates with Gaussian maximum likelihood for the constant intrinsic
+    variance s. This is a baseline: it has no coverage guarantee.
 
     A limit counts by the probability of lying beyond it. Error bars are set aside where
     `cpme.predict` sets them aside, and a row that lacks one of the rest gets its mean square.
@@ -46,10 +47,11 @@ def gaussian_plug_in(
     from cpme.conformal._exchange import readings
 
     z = ndtri((1 + checked_confidence(confidence)) / 2)
+    outline = model.outline(train, new)
     mean, deviation = np.empty((2, len(new)))
     with jax.enable_x64(True):
         for reading in readings(train, new.like(train)):
-            mean[reading.rows], deviation[reading.rows] = _law(model, reading.train, reading.new)
+            mean[reading.rows], deviation[reading.rows] = _law(outline, reading.train, reading.new)
     return mean - z * deviation, mean + z * deviation
 
 

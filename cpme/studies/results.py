@@ -119,9 +119,10 @@ def _frame(store: Store, chunk: Chunk) -> pd.DataFrame:
 def _troubles(kind: str, table: pd.DataFrame) -> Iterator[str]:
     for name, points in table.groupby("measure", sort=False) if len(table) else ():
         who, firsts = f"The {kind} measure {name!r}", points[points["point"] == 0]
+        warned = firsts["warning" if kind == "sets" else "note"][~firsts["refused"]]
         for what, texts in (
             ("leaves out of its tables", firsts["note"][firsts["refused"]]),
-            ("has a warning on", [text for text in firsts.get("warning", ()) if text]),
+            ("has a warning on", warned[warned != ""]),
         ):
             if len(texts):
                 share = f"{len(texts):,} of {len(firsts):,} replicates"
@@ -153,6 +154,8 @@ def _quality(points: pd.DataFrame) -> dict[str, float]:
         "unbounded": np.isinf(width).mean(),
         "empty": (points["pieces"] == 0).mean(),
     } | {name: points["covers"][tercile == k].mean() for k, name in enumerate(_TERCILES)}
+    if "length" in points:
+        quality["median_length"] = np.median(points["length"])
     if "behind_limit" in points:
         hidden = points["behind_limit"]
         quality |= {

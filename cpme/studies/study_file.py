@@ -61,7 +61,8 @@ def _measure(kind: Any, entry: Any, shared: dict[str, Any]) -> PValues | Sets:
     model = model_table.model_from(shared, _pick(entry, model_table.keys()))
     predictor = entry.get("predictor", "conformal")
     conformal = predictor == "conformal"
-    name = model.scorer.name if conformal else getattr(predictor, "__name__", predictor)
+    own_name = type(model).__name__.lower() if model.learned else model.scorer.name
+    name = own_name if conformal else getattr(predictor, "__name__", predictor)
     return kind(**{"name": name, "model": model} | _pick(entry, own))
 
 

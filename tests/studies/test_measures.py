@@ -39,7 +39,8 @@ def test_stored_values_are_those_of_direct_calls(model, tmp_path):
     rows = results.p_values.query("replicate == 1")
     np.testing.assert_allclose(rows["p"], cpme.p_values(*arguments, y[:, None])[:, 0])
     assert rows["region"].tolist() == (np.searchsorted([10, 25], test.data.x) + 1).tolist()
-    sets, blind = cpme.predict(*arguments, 0.9), ignore_errors(*arguments, 0.9)
+    sets = cpme.predict(*arguments, 0.9, backend="jax")  # as a study does
+    blind = ignore_errors(*arguments, 0.9)
     for name, (lower, upper) in {
         "pooled": (sets.lower, sets.upper),
         "blind": (blind.lower, blind.upper),
@@ -154,7 +155,6 @@ def test_unbounded_sets_stay_unbounded(cheap_study, tmp_path):
     ("make", "message"),
     [
         (lambda m: PValues(m, "pooled"), "first argument is its name"),
-        (lambda m: PValues("a", m, method="split"), "full conformal method, which split is not"),
         (lambda m: PValues("a", m, by_region=True), "records both"),
         (lambda m: Sets("a", m, confidence=90), "for 90%, give 0.9"),
         (lambda m: Sets("a", m, predictor="plug_in", by_region=True), "conformal predictor"),

@@ -56,7 +56,6 @@ def test_own_functions_and_a_name_that_looks_like_a_formula(tmp_path):
         ("[[sets]]\nscore = 'best'", "score"),
         ("[[sets]]\nknots = 'ten'", "knots"),
         ("[[sets]]\nbasis = 'legendre'", "takes a degree"),
-        ("[[p_values]]\nknots = 'auto'", "need fixed knots"),
         ("grid = 3", "must be a table"),
         ("[grid]\ntau1 = 0.2", "must be a list"),
         ("[grid]\nerrors = ['cauchy']", "Unknown error law"),
