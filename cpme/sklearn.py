@@ -33,7 +33,7 @@ _OF_MODEL = {
     _RENAMED.get(f.name, f.name): f for f in dataclasses.fields(Model) if f.name != "basis"
 }
 _OF_OPTIONS = {_RENAMED.get(option.name, option.name): option for option in OPTIONS}
-_DEFAULTS = {name: field.default for name, field in _OF_MODEL.items()} | {
+_DEFAULTS: dict[str, Any] = {name: field.default for name, field in _OF_MODEL.items()} | {
     name: option.default for name, option in _OF_OPTIONS.items()
 }
 

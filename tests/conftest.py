@@ -1,6 +1,7 @@
 import os
 import sys
 import tempfile
+from contextlib import nullcontext
 from importlib.metadata import version
 from pathlib import Path
 
@@ -56,6 +57,15 @@ def fresh_choice_of_back_end():
     """Or the jobs of earlier tests would add up, and a later one would be compiled."""
     if policy := sys.modules.get("cpme._backend.policy"):
         policy.forget_past_jobs()
+
+
+@pytest.fixture(params=["numpy", pytest.param("jax", marks=pytest.mark.exhaustive)])
+def each_back_end(request):
+    """Run a test of small jobs as they come, and again compiled."""
+    from cpme.kernels.programs import repeated
+
+    with repeated() if request.param == "jax" else nullcontext():
+        yield
 
 
 @pytest.fixture

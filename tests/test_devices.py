@@ -64,6 +64,18 @@ def test_knots_are_learned_on_the_device_asked_for():
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "1"
 
 
+def test_a_fit_stays_on_its_device():
+    script = (
+        "import jax; jax.config.update('jax_num_cpu_devices', 2)\n"
+        "import cpme, pickle, numpy as np; from cpme._backend.executor import Executor\n"
+        "call, seen, x = Executor.call, set(), np.arange(40.0)\n"
+        "Executor.call = lambda self, *a: seen.add(self.device.id) or call(self, *a)\n"
+        "fit = cpme.fit(cpme.Model(), cpme.Data(x, np.sin(x)), device='cpu:1')\n"
+        "pickle.loads(pickle.dumps(fit)).scatter(x); print(seen)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "{1}"
+
+
 def test_batches_are_padded_joined_and_counted():
     shapes, seen = set(), []
 

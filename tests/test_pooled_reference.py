@@ -62,6 +62,7 @@ def slow(*values):
 
 
 @pytest.mark.parametrize("case", [plain, limits, slow(gaps), slow(correlated), slow(plane)])
+@pytest.mark.usefixtures("each_back_end")
 def test_the_fit_and_the_scores_of_unseen_points(case):
     model, data, knots = case()
     table = numpy_pooled.from_data(data)
@@ -105,6 +106,7 @@ def test_a_set_ends_where_the_independent_p_value_crosses_alpha(case, method, op
 
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("censored", [False, True])
+@pytest.mark.usefixtures("each_back_end")
 def test_the_short_cut_for_many_points_finds_the_same_ends(censored):
     data = sample(1, 110)
     if censored:

@@ -93,7 +93,7 @@ def _feasible_gls(
     floor = (negligible(beta) * variance + tiny(beta)) / float(jnp.finfo(beta.dtype).eps) ** 0.25
     variances = jax.vmap(_variances, (None, None, None, 0, 0, 0))
 
-    def step(state: _GlsState, _: Select) -> tuple[_GlsState, Scalar]:
+    def step(state: _GlsState, select: Select) -> tuple[_GlsState, Scalar]:
         s, eta, _ = variances(design, state.beta, floor, rows.points, state.s, surveys)
         weights = rows.kept(1 / eta)
         matrix, target = rows.normal_equations(weights)

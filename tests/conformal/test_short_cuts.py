@@ -5,7 +5,7 @@ import pytest
 
 import cpme
 from cpme.conformal.methods import Leverage
-from experiments import limits
+from experiments import five_tables, limits
 from tests.samples import KNOTS, POOLED, censored, sample, two_covariates, weighted
 
 pytestmark = pytest.mark.filterwarnings("ignore::cpme.CpmeWarning")
@@ -70,8 +70,9 @@ def assert_contains_and_is_close(model, data, confidence=0.9, **options):
         assert ((excess > -1e-9) & (excess <= 1e-3)).all(), excess
 
 
-@pytest.mark.parametrize("n", [96, pytest.param(64, marks=slow), pytest.param(700, marks=slow)])
+@pytest.mark.parametrize("n", [96, pytest.param(44, marks=slow), pytest.param(700, marks=slow)])
 @pytest.mark.parametrize("seeds", [range(1), pytest.param(range(1, 9), marks=slow)])
+@pytest.mark.usefixtures("each_back_end")
 def test_a_fast_set_hugs_the_direct_one(n, seeds, searched):
     for seed in seeds:
         for i, harder in enumerate(HARD.values()):
@@ -80,6 +81,7 @@ def test_a_fast_set_hugs_the_direct_one(n, seeds, searched):
     assert sum(searched) < 0.5 * 16 * len(HARD) * len(seeds)  # or nothing would have been tested
 
 
+@pytest.mark.usefixtures("each_back_end")
 def test_an_end_in_a_thin_region_is_confirmed():
     """Here a direct fit stops so far from its root that its end lies beyond the solver's margin."""
     data = thin(sample(52, 716), np.random.default_rng(5))
@@ -87,6 +89,7 @@ def test_an_end_in_a_thin_region_is_confirmed():
 
 
 @pytest.mark.parametrize("seeds", [range(1), pytest.param(range(1, 9), marks=slow)])
+@pytest.mark.usefixtures("each_back_end")
 def test_with_limits_and_weights(seeds, searched):
     for seed in seeds:
         data = weighted(sample(seed, 112))
@@ -110,6 +113,7 @@ def test_with_several_covariates(tails, searched):
 
 @pytest.mark.parametrize("seeds", [range(1), pytest.param(range(1, 7), marks=slow)])
 @slow
+@pytest.mark.usefixtures("each_back_end")
 def test_a_long_table_is_expanded(seeds, searched, monkeypatch):
     from cpme.conformal.methods._following import _Ends
 
@@ -132,6 +136,14 @@ def test_a_long_table_whose_fit_converges_slowly_keeps_the_short_cut(data_dir, s
     bounds = limits.censored(plane, 0.2, np.random.default_rng(0))
     data = limits.with_typical_bars(bounds).replace(limit=None)
     assert cpme.fit(cpme.Model(), data[16:]).iterations >= 24  # too many for a short table
+    assert_contains_and_is_close(cpme.Model(), data)
+    assert sum(searched) == 0
+
+
+def test_a_fit_that_settles_late_keeps_the_short_cut(data_dir, searched):
+    data = five_tables.candels(data_dir)
+    data = data[np.random.default_rng(1).permutation(len(data))[:516]]
+    assert cpme.fit(cpme.Model(), data[16:]).iterations >= 24
     assert_contains_and_is_close(cpme.Model(), data)
     assert sum(searched) == 0
 
@@ -173,6 +185,7 @@ def test_a_long_table_gives_the_direct_p_values(lanes):
 
 
 @pytest.mark.parametrize("tails", ["equal", pytest.param("symmetric", marks=slow)])
+@pytest.mark.usefixtures("each_back_end")
 def test_a_long_scan_gives_the_direct_p_values(tails, lanes):
     for seed, harder in enumerate(HARD.values()):
         rng = np.random.default_rng(seed)

@@ -96,6 +96,13 @@ def test_every_setting(score, method, tails, by_region):
         assert_valid(model, kind(seed), method, by_region, tails=tails)
 
 
+@pytest.mark.exhaustive
+def test_every_kind_of_table_when_compiled(score, method):
+    model = cpme.Model(cpme.Spline(KNOTS), score)
+    for seed, kind in enumerate(KINDS.values()):
+        assert_valid(model, kind(seed), method, backend="jax")
+
+
 @pytest.mark.parametrize("n", [9, 19, 99])
 @pytest.mark.other_methods_are_exhaustive
 def test_distinct_points_take_every_rank_once(score, method, n):

@@ -100,7 +100,7 @@ class Leverage(Full):
         parts = [self.half_lines(np.flatnonzero(found), ends[found])]
         if not found.all():
             # What is left is a job of another size, which may suit the other back end.
-            job = replace(self.job(), points=np.count_nonzero(~found), smooth=False)
+            job = replace(self.job(), points=int((~found).sum()), smooth=False)
             if self.executor.is_eager:
                 self.use(choose(job, self.problem.options, self.executor).backend)
             rest = portion(progress, followed, total, total)
