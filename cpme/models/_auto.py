@@ -23,7 +23,7 @@ _LEAST_ROWS = 250  # with fewer, a choice costs a line more than it gains a curv
 _LEAST_RANKED = 100  # so that a line, if it is chosen, loses only about 1%
 _MOST_COMPARED = 4000  # rows
 _MISS_RATES = np.array([0.3, 0.2, 0.1, 0.05])
-_DOUBT = 0.5  # standard errors by which a model must beat a simpler one
+_MARGIN, _FLATTERY = 0.005, 4  # see `_contest`
 _PLACES = np.linspace(0.05, 0.95, 37)  # quantiles of a covariate at which a knot may lie
 _MOST_KNOTS = 6
 
@@ -83,7 +83,11 @@ class Auto(Learned):
 def _contest(
     first: Model, data: Data, seed: int, executor: Executor | None, progress: Progress | None
 ) -> tuple[Choice, Ensemble]:
-    """Let the spline, and then the mixture, displace the best so far if it is clearly better."""
+    """Let the spline, and then the mixture, displace the best so far if it is clearly better.
+
+    The held-out rows also chose the knots and the mixture's weights, which flatters those by about
+    `_FLATTERY` rows' worth of the score.
+    """
     ensemble = Mixture().learn(data, seed, executor, portion(progress, 0, 9, 10))
     if ensemble.status == "failed":
         return Choice(first, 1.0, 0.0), ensemble
@@ -104,7 +108,7 @@ def _contest(
     losses = (losses / (losses[0].mean(axis=0) + np.finfo(float).tiny)).mean(axis=-1)
     best = 0
     for i in range(1, len(laws)):
-        if (losses[best] - losses[i]).mean() > _DOUBT * _error(losses[best] - losses[i]):
+        if losses[i].mean() < losses[best].mean() * (1 - _MARGIN - _FLATTERY / len(y)):
             best = i
     if progress is not None:
         progress(10, 10)

@@ -20,11 +20,17 @@ def learned():
 def test_it_follows_a_kink_and_the_y_bars(learned):
     x, y_err = np.linspace(-1.7, 1.7, 12)[:, None], np.resize([0.06, 0.29], 12)
     new = cpme.Data(x, x_err=0.04, y_err=y_err)
-    law, true = learned.law(new), learned.true_law(new)
+    law = learned.law(new)
     assert learned.status == "converged"
     assert rms(law.centre() - kink(x)) < 0.08
     assert law.spread()[1::2].mean() > 1.4 * law.spread()[::2].mean()
-    assert_allclose(np.median(true.spread()), np.hypot(0.15, 1.5 * 0.04), rtol=0.25)
+
+
+def test_the_true_y_has_the_scatter_and_the_x_error_but_not_the_y_error():
+    learned = MIXTURE.learn(noisy(line, 1500, x_bars=(0.02, 0.4), y_bars=(0.02, 0.5)), 0)
+    new = cpme.Data(np.linspace(-1, 1, 9)[:, None], x_err=0.2, y_err=0.4)
+    assert_allclose(learned.true_law(new).spread().mean(), np.hypot(0.15, 0.14), rtol=0.1)
+    assert_allclose(learned.law(new).spread().mean(), np.sqrt(0.15**2 + 0.14**2 + 0.16), rtol=0.1)
 
 
 def test_a_row_is_forecast_by_itself_and_without_its_y(learned):
