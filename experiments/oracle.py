@@ -1,23 +1,30 @@
 """Compare `Auto` with an oracle that knows the true model, on simulations with large x errors.
 
-    python -m experiments.oracle [--seeds 5]
+    python -m experiments.oracle [data] [--seeds 5]
 
 Each table has 400 rows and one covariate, whose true values have a standard deviation of 1. The
 oracle integrates over the true x, given the observed one and its bar.
+
+With the folder of tables, it also shows what the choice costs on five scaling relations, where a
+line is about right. Each is cross-validated in five folds; for a long one, each seed takes one.
 """
 
 import argparse
 from collections.abc import Callable, Sequence
-from itertools import product
+from itertools import islice, product
+from pathlib import Path
 from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 
 import cpme
+from cpme.cli.training import load_training
 from cpme.conformal.quality import interval_score
 from cpme.data import Floats
 from cpme.models import Normals
+from experiments.forest import splits
+from experiments.scaling_relations import LARGE, RELATIONS, Relation
 
 CONFIDENCE, TRAINING, NEW = 0.9, 400, 1000
 SCATTER, Y_BARS = 0.15, (0.03, 0.15)
@@ -76,8 +83,25 @@ def trial(shape: str, mean: str, bars: str, seed: int) -> dict[str, float]:
     }
 
 
+def on_relation(relation: Relation, folder: Path, seeds: Sequence[int]) -> dict[str, float]:
+    """The held-out interval scores of the line and of `Auto`."""
+    data, scores = load_training(folder / relation.file, relation.flags).data, []
+    for seed in seeds:
+        for train, new in islice(
+            splits(relation.name, data, seed), 1 if len(data) > LARGE else None
+        ):
+            line, auto = (
+                cpme.predict(model, train, new, CONFIDENCE, seed=seed).interval_score(new.y)
+                for model in (cpme.Model(), cpme.Auto())
+            )
+            scores.append((line, auto))
+    line, auto = np.hstack(scores).mean(axis=1)
+    return {"rows": len(data), "line": line, "Auto": auto, "Auto / line": auto / line}
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", type=Path, nargs="?", help="holds the five scaling relations")
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--first-seed", type=int, default=100)
     given = parser.parse_args(arguments)
@@ -90,6 +114,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
         table["Auto / spline"] = table["Auto"] / table["right spline"]
         print(f"\nx bars of {least} to {most}: interval scores over the oracle's")
         print(table.to_string(float_format="%.3f"), flush=True)
+    if given.folder:
+        found = {each.name: on_relation(each, given.folder, seeds) for each in RELATIONS}
+        table = pd.DataFrame.from_dict(found, orient="index")
+        print(f"\nScaling relations\n{table.to_string(float_format='%.3f')}")
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+import cpme
 from cpme.conformal.quality import interval_score
 from cpme.exoplanets import (
     KNOTS,
@@ -25,7 +26,7 @@ from cpme.exoplanets import (
     predict_masses,
     predict_radii,
 )
-from cpme.exoplanets.relation import EFFECTS
+from cpme.exoplanets.relation import EFFECTS, TAILS, Relation
 
 CONFIDENCE, FOLDS = 0.95, 10
 GIVEN = {"mass": "radius", "radius": "mass"}
@@ -52,6 +53,14 @@ def with_cpme(train: Catalog, test: Catalog, wanted: str, alone: bool) -> np.nda
     found = predict(**known, catalog=train, confidence=CONFIDENCE, **{f"{given}_only": alone})  # type: ignore[arg-type]
     with np.errstate(divide="ignore"):
         return np.log10([getattr(found, f"{wanted}_{end}") for end in ("lower", "upper")])
+
+
+def with_mixture(train: Catalog, test: Catalog, wanted: str) -> np.ndarray:
+    """`cpme.Mixture` in the place of the broken power law, on the same columns."""
+    relation = Relation.checked(GIVEN[wanted], (), CONFIDENCE, {})
+    old, new = (relation.training(part, list(EFFECTS[relation.given])) for part in (train, test))
+    sets = cpme.predict(cpme.Mixture(), old, new.replace(y_err=None), CONFIDENCE, tails=TAILS)
+    return np.array([sets.lower, sets.upper])
 
 
 def _tables(train: Catalog, test: Catalog, wanted: str) -> tuple[np.ndarray, ...]:
@@ -117,6 +126,7 @@ def with_forecaster(train: Catalog, test: Catalog, wanted: str) -> np.ndarray:
 PREDICTORS: dict[str, Predictor] = {
     "cpme-alone": partial(with_cpme, alone=True),
     "cpme": partial(with_cpme, alone=False),
+    "mixture": with_mixture,
     "crepes": with_crepes,
     "quantile-forest": with_quantile_forest,
     "forecaster": with_forecaster,
