@@ -14,11 +14,12 @@ from cpme.checking._tabulate import mean_of, ratio_of_means
 from cpme.data import Data
 from cpme.data._objects import object_numbers
 from cpme.errors import CpmeWarning, InputError
-from cpme.model import AnyModel, Model
+from cpme.model import AnyModel, Model, bases_for
 from cpme.models import Auto
 from cpme.options import Options
 
 _CLEARLY = 0.95  # the ratio of the interval scores must be below this, and two errors below 1
+_MOST_ROWS = 2000  # that Auto is tried on, which are enough to show a clear gain
 _FOLDS = 3  # of the check's that Auto predicts, if it has to learn for each
 
 
@@ -41,7 +42,8 @@ def better_choice(
     """`Auto`'s choice, if it is clearly better. `points` are the check's held-out results."""
     auto = Auto()
     chooses = auto.rows_to_learn(object_numbers(data).max() + 1) > 0
-    if isinstance(model, Auto) or (not chooses and model == auto.outline(data)):
+    line = _spelled_out(auto.outline(data), data)
+    if isinstance(model, Auto) or (not chooses and _spelled_out(model, data) == line):
         return None
     if not np.isfinite(mean_of(points, "interval_score")):
         return None
@@ -50,7 +52,8 @@ def better_choice(
         try:
             if chooses and isinstance(model, Model) and model.score == "pooled":
                 executor = Executor.of(options.device, options.precision, options.chunk_size)
-                found = Rival(*auto.against(model, data, options.seed, executor, progress))
+                some = data[np.random.default_rng(options.seed).permutation(len(data))[:_MOST_ROWS]]
+                found = Rival(*auto.against(model, some, options.seed, executor, progress))
             else:
                 first = points[points["repeat"] == 0]
                 folds = range(min(first["fold"].max() + 1, _FOLDS if chooses else len(data)))
@@ -58,6 +61,12 @@ def better_choice(
         except InputError:  # Auto cannot be fitted to this table, so it does no better
             return None
     return found if found.ratio < min(_CLEARLY, 1 - 2 * found.error) else None
+
+
+def _spelled_out(model: AnyModel, data: Data) -> AnyModel:
+    if not isinstance(model, Model):
+        return model
+    return replace(model, basis=bases_for(model, data.covariates.shape[1]))
 
 
 def _on_the_same_folds(
