@@ -42,14 +42,17 @@ def pytest_addoption(parser):
     parser.addoption("--exhaustive", action="store_true", help="also run the slowest combinations")
 
 
+@pytest.hookimpl(tryfirst=True)  # so that `-m exhaustive` selects all the slow tests
 def pytest_collection_modifyitems(config, items):
     defaults = {("pooled", "leverage"), ("paper", "refit")}
-    for item in [] if config.getoption("--exhaustive") else items:
+    for item in items:
         slow = item.get_closest_marker("exhaustive") is not None
         if item.get_closest_marker("other_methods_are_exhaustive"):
             slow = (item.callspec.params["score"], item.callspec.params["method"]) not in defaults
         if slow or item.name in SLOW_CASES:
-            item.add_marker(pytest.mark.skip(reason="slow to compile: run with --exhaustive"))
+            item.add_marker(pytest.mark.exhaustive)
+            if not config.getoption("--exhaustive"):
+                item.add_marker(pytest.mark.skip(reason="slow: run with --exhaustive"))
 
 
 @pytest.fixture(autouse=True)
