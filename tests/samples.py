@@ -61,3 +61,16 @@ def planets(data_dir, part):
 
 
 PLANET_SPLINE = cpme.Spline(np.log10([1.5, 3.84, 8, 13]))
+
+
+class LeastSquares:
+    """An estimator that needs no other library. It takes a gap for 0."""
+
+    def fit(self, x, y):
+        self.beta = np.linalg.lstsq(self._features(x), y)[0]
+
+    def predict(self, x):
+        return self._features(x) @ self.beta
+
+    def _features(self, x):
+        return np.c_[np.ones(len(x)), np.nan_to_num(np.asarray(x, float))]

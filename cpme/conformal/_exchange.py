@@ -121,7 +121,9 @@ def readings(train: Data, new: Data, seed: int = 0, worst_case: bool = False) ->
     (twice,) = np.nonzero(unmeasured.any(axis=1))
     point, aside = np.r_[: len(new), twice], np.r_[aside, (aside | unmeasured)[twice]]
     lone = lone[point] & ~aside
-    found, plan = [], np.packbits(np.hstack([aside, lone]), axis=1)
+    # A gap in x that no training row has can change the model, which must not touch other rows.
+    novel = np.isnan(new.covariates[point]) & ~np.isnan(counted.covariates).any(axis=0)
+    found, plan = [], np.packbits(np.hstack([aside, lone, novel]), axis=1)
     kind = np.unique(plan.view(f"V{plan.shape[1]}").ravel(), return_inverse=True)[1]
     gaps = _has_and_lacks(train, True)[1]
     for each in range(kind.max(initial=-1) + 1):

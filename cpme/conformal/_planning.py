@@ -117,7 +117,8 @@ def _problems(model: AnyModel, train: Data, new: Data, options: Options, strict:
             frame = frame_for(lesson.asked, train, new)
             return [LawProblem.of(lesson, reading, options, frame) for reading in readings]
         how = options, chosen(lesson.model, options.method), strict, lesson.roles
-        return [Problem.of(lesson.outline(train, new), reading, *how) for reading in readings]
+        ranked = one_row_each(train, options.seed)
+        return [Problem.of(lesson.outline(ranked, each.new), each, *how) for each in readings]
 
 
 def hidden_objects(leave_out: Any, train: Data, n_new: int) -> Index | None:

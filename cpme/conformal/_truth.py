@@ -40,7 +40,7 @@ from cpme.variables import bar_sizes
 _FEWEST_BARS = 5  # a group with fewer rows that have a y bar takes its scatter from all the rows
 _BARS_PER_FEATURE = 60  # of the trend of the usual bar
 _GRID = 24  # values of the scatter that are integrated over,
-_POWERS = np.linspace(-1, 1.5, 11)  # and of the power, whose prior is standard normal
+_POWERS = np.linspace(0, 1.5, 7)  # and of the power, whose prior is flat
 _NEGLIGIBLE = 16.0  # a fall in the log likelihood
 _UNDETERMINED = 3.0  # the ratio of the scatter's 95th percentile to its 5th
 _NEWTON_STEPS = 6
@@ -73,7 +73,7 @@ def true_sets(
     if lesson.model.learned:  # its law leaves out the y error
         sets = observed_sets(lesson, train, stand_in, confidence, options, leave_out, progress)
         return replace(sets, _codes=sets.without(Note.NO_Y_BAR)._codes | Note.TRUE_Y.value)
-    observed, model = replace(options, target="observed"), lesson.outline(train, new)
+    observed = replace(options, target="observed")
     sets = observed_sets(lesson, train, stand_in, confidence, observed, leave_out, progress)
     rates = np.array(Levels.of(confidence, options.tails).rates, float)
     if options.tails in ("symmetric", "shortest"):
@@ -86,7 +86,7 @@ def true_sets(
     undetermined = np.zeros(m, bool)
     for reading in exchange.readings(single, stand_in) if m else []:
         rows, (known, asked) = reading.rows, _with_y_bars(reading, single, stand_in)
-        fitted = fit(model, known, device=options.device)
+        fitted = fit(lesson.outline(known, asked), known, device=options.device)
         factor, chance = _posterior(fitted, known, asked, options, hidden[rows])
         undetermined[rows] = _is_undetermined(factor, chance)
         # The likelihood is Gaussian and so misses a heavy tail: lean towards the larger scatters.
@@ -234,7 +234,7 @@ def _posterior(
                 low = grid[first - 1] if first else 0.0
                 edges = np.linspace(low, grid[min(last + 1, len(grid) - 1)], _GRID + 1)
                 grid = (edges[1:] + edges[:-1]) / 2
-            prior = np.log(edges[1] - edges[0]) - power**2 / 2  # flat in the scatter
+            prior = np.log(edges[1] - edges[0])  # flat in the scatter
             totals[points, j] = prior + counts[rows] @ log_likelihood(grid, power, rows)
             for gone in hidden[points].T:
                 totals[points, j] -= (counts[gone] * (gone >= 0))[:, None] * log_likelihood(

@@ -9,7 +9,7 @@ from cpme import Note
 from cpme.conformal._roles import Roles
 from cpme.data._objects import representatives
 from cpme.testing import check_validity
-from tests.samples import POOLED, censored, sample, weighted
+from tests.samples import POOLED, LeastSquares, censored, sample, two_covariates, weighted
 
 LINE = cpme.Model()
 
@@ -19,7 +19,9 @@ def measured_again(data, seed):
     rng = np.random.default_rng(seed)
     own = rng.permutation(np.repeat(np.arange(len(data)), rng.integers(1, 5, len(data))))
     rows, noise = data[own], 0.05 * rng.normal(size=(2, len(own)))
-    return rows.replace(x=rows.x + noise[0], y=rows.y + noise[1], object_id=[f"s{k}" for k in own])
+    return rows.replace(
+        x=(rows.x.T + noise[0]).T, y=rows.y + noise[1], object_id=[f"s{k}" for k in own]
+    )
 
 
 DATA = measured_again(sample(0, 20), 0)
@@ -47,6 +49,80 @@ def test_the_exact_test_with_gaps_limits_weights_and_groups(method):
 def test_the_exact_test_with_learned_knots():
     p = check_validity(cpme.Model(cpme.Spline("auto")), measured_again(sample(1, 30), 1))
     assert_allclose(np.sort(p[~np.isnan(p)]), np.arange(1, 16) / 15)
+
+
+class Nearest:
+    """Interpolates its rows, so any leak of an object's other rows would show."""
+
+    def fit(self, x, y):
+        self.x, self.y = np.ravel(x), y
+
+    def predict(self, x):
+        return self.y[np.abs(x - self.x).argmin(axis=1)]
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.exhaustive)
+
+
+@pytest.mark.parametrize(
+    ("model", "objects", "ranked", "tails"),
+    [
+        (cpme.Learner(Nearest()), 24, 12, "symmetric"),
+        (cpme.Learner(np.sqrt, prefit=True), 12, 12, "upper"),
+        slow(cpme.Mixture(2), 40, 20, "shortest"),
+        slow(cpme.Mixture(), 30, 15, "lower"),
+        slow(cpme.Auto(), 20, 20, "symmetric"),
+    ],
+)
+def test_the_objects_that_a_model_has_not_learned_from_take_every_rank_once(
+    model, objects, ranked, tails
+):
+    data = measured_again(sample(2, objects), 2)
+    p = check_validity(model, data.replace(x=np.abs(data.x)), tails=tails)
+    p = np.sort(p[~np.isnan(p)])
+    assert len(p) in (ranked, ranked + 1)  # the last object is new while the rest are divided
+    assert_allclose(p, np.arange(1, len(p) + 1) / len(p))
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("kind", [cpme.Model, cpme.Mixture])
+def test_the_exact_test_where_auto_chooses(kind, monkeypatch):
+    monkeypatch.setattr("cpme.models._auto._LEAST_RANKED", 10)
+    monkeypatch.setattr(cpme.Mixture, "rows_to_learn", lambda self, n: n)
+    rng = np.random.default_rng(3)
+    x = rng.uniform(0, 10, 252)
+    bend = 4 * np.abs(x - 4) if kind is cpme.Model else 9 * (np.sin(2 * x) > 0)
+    data = measured_again(cpme.Data(x, bend + rng.normal(size=252), 0.1, 0.3), 3)
+    assert type(cpme.predict(cpme.Auto(), data, NEW, 0.8).model) is kind
+    p = check_validity(cpme.Auto(), data)
+    assert_allclose(np.sort(p[~np.isnan(p)]), np.arange(1, 12) / 11)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize(
+    "model",
+    [LINE, cpme.Auto(), cpme.Mixture(1), cpme.Learner(LeastSquares())],
+    ids=lambda model: type(model).__name__,
+)
+@pytest.mark.parametrize("seed", range(2))
+def test_the_exact_test_with_covariances_and_every_other_field(model, seed):
+    data, rng = weighted(two_covariates(seed, 36)), np.random.default_rng(seed)
+    bars = np.where(rng.random(36) < 0.1, np.nan, 0.4)
+    data = data.replace(x_corr=[[1, 0.6], [0.6, 1]], corr=None, y_err=bars)
+    data = data.replace(group=rng.integers(0, 2, 36), limit=rng.random(36) < 0.15)
+    p = check_validity(model, measured_again(data, seed), by_region=seed > 0, seed=seed)
+    assert np.nanmin(p) < 0.3
+
+
+@pytest.mark.parametrize("ranked", [True, False])
+def test_only_a_gap_in_a_ranked_row_changes_the_model_that_auto_fits(ranked):
+    data = measured_again(two_covariates(0, 14), 0)
+    picked, x = np.isin(np.arange(len(data)), representatives(data, 0)), data.x.copy()
+    x[np.argmax(picked == ranked), 1] = np.nan
+    sets = cpme.predict(cpme.Auto(), data.replace(x=x), two_covariates(1, 1), 0.8)
+    assert isinstance(sets.model.bases[-1], cpme.WithGaps) == ranked
+    check_validity(cpme.Auto(), data.replace(x=x))
 
 
 def test_the_exact_test_sees_an_object_s_other_rows_in_the_fit(monkeypatch):

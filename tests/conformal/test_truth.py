@@ -130,5 +130,5 @@ def test_the_experiment_covers_when_the_bars_dominate():
 
 @pytest.mark.exhaustive
 def test_every_fifth_of_x_is_covered_where_bars_and_scatter_grow_along_it():
-    found = true_y.along_x(replicates=15, seed=2).set_index("grows").loc["both"]
+    found = true_y.along_x(replicates=120, seed=2, growing=("both",))
     assert found[[1, 2, 3, 4, 5]].to_numpy().min() >= 0.85
