@@ -117,8 +117,8 @@ def _in_folds(
         try:
             one = _learn(lesson.asked, aside, options, portion(progress, k, k + 1, folds))
             if isinstance(one, Model):
-                one = with_gaps(one, train) if lesson.learned else one
-                one = FittedModel.of(one, rest, options.device)
+                one = with_gaps(one, rest) if lesson.learned else one
+                one = FittedModel.of(one, rest, options.device, fill_gaps=lesson.learned)
         except InputError as error:
             cause = f"{spell(method='cv+')} leaves out one row in {folds} at a time."
             raise InputError(f"{cause} {error}") from None

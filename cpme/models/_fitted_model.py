@@ -4,8 +4,10 @@ import warnings
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
+
 from cpme._util.wording import spell
-from cpme.data import Data
+from cpme.data import Data, Floats
 from cpme.errors import CpmeWarning, InputError
 from cpme.fitting._fit import Fit, failed_fit, fit
 from cpme.model import Model
@@ -20,9 +22,10 @@ class FittedModel(Forecaster):
     model: Model
     status: str
     fitted: Fit
+    usual: Floats  # stands in for a gap in each column that the model takes none in; or NaN
 
     @classmethod
-    def of(cls, model: Model, data: Data, device: Any) -> Self:
+    def of(cls, model: Model, data: Data, device: Any, fill_gaps: bool = False) -> Self:
         if not model.scorer.linear:
             raise InputError(
                 f"It needs a score that is linear in y, and the {model.scorer.name} score is not. "
@@ -33,9 +36,12 @@ class FittedModel(Forecaster):
             fitted = fit(model, data, device=device)
         if fitted.status == "failed":
             raise InputError(failed_fit())
-        return cls(fitted.model, fitted.status, fitted)
+        usual = np.median(data.covariates, axis=0)  # NaN for a column that has gaps
+        return cls(fitted.model, fitted.status, fitted, np.where(fill_gaps, usual, np.nan))
 
     def law(self, data: Data) -> Normals:
+        if (gaps := np.isnan(data.covariates) & ~np.isnan(self.usual)).any():
+            data = data.replace(x=np.where(gaps, self.usual, data.covariates))
         return Normals.single(self.fitted.mean(data), self.fitted.spread(data))
 
     def true_law(self, data: Data) -> Normals:
