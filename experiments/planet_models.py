@@ -46,10 +46,10 @@ def folds(catalog: Catalog, repeats: int, seed: int = 0) -> Iterator[np.ndarray]
         yield from (fold == k for k in range(FOLDS))
 
 
-def with_cpme(train: Catalog, test: Catalog, wanted: str, alone: bool) -> np.ndarray:
+def with_cpme(train: Catalog, test: Catalog, wanted: str, alone: bool, **how: bool) -> np.ndarray:
     given = GIVEN[wanted]
     known = {name: getattr(test, name) for name in (given, f"{given}_err", *EFFECTS[given])}
-    predict = predict_masses if wanted == "mass" else predict_radii
+    predict = predict_masses if wanted == "mass" else partial(predict_radii, **how)
     found = predict(**known, catalog=train, confidence=CONFIDENCE, **{f"{given}_only": alone})  # type: ignore[arg-type]
     with np.errstate(divide="ignore"):
         return np.log10([getattr(found, f"{wanted}_{end}") for end in ("lower", "upper")])
@@ -126,6 +126,7 @@ def with_forecaster(train: Catalog, test: Catalog, wanted: str) -> np.ndarray:
 PREDICTORS: dict[str, Predictor] = {
     "cpme-alone": partial(with_cpme, alone=True),
     "cpme": partial(with_cpme, alone=False),
+    "power-law": partial(with_cpme, alone=False, power_law=True),
     "mixture": with_mixture,
     "crepes": with_crepes,
     "quantile-forest": with_quantile_forest,

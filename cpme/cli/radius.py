@@ -50,6 +50,9 @@ def radius(
     mass_only: Annotated[
         bool, option(None, "Use neither insolation, period nor siblings.", MODEL, "--mass-only")
     ] = False,
+    power_law: Annotated[
+        bool, option(None, "Use the power law, and never a mixture.", MODEL, "--power-law")
+    ] = False,
     knots: Annotated[
         str, option("A,B", "Where the power law breaks, in Earth masses; or none.", MODEL)
     ] = "4.4,20,127,600",
@@ -94,6 +97,7 @@ def radius(
             siblings=siblings,
             catalog=weighed,
             mass_only=mass_only,
+            power_law=power_law,
             confidence=confidence,
             units=units,
             knots=breaks,

@@ -18,8 +18,10 @@ from cpme.exoplanets._targets import Targets
 from cpme.exoplanets.relation import EFFECTS, Relation, offers
 
 if TYPE_CHECKING:
-    from cpme import Data, Model
+    from cpme import Data
+    from cpme.model import AnyModel
 
+_FOLDS = 10
 _SAME_SIZE = 1.6  # two measurements of one planet rarely differ by more than this factor
 
 
@@ -132,7 +134,7 @@ class Plan:
 
     def _problem(
         self, used: tuple[str, ...], rows: np.ndarray
-    ) -> tuple[tuple["Model", "Data", "Data"], dict[str, Any]]:
+    ) -> tuple[tuple["AnyModel", "Data", "Data"], dict[str, Any]]:
         relation, targets = self.relation, self.targets
         new = relation.points(
             targets.value[rows],
@@ -140,10 +142,16 @@ class Plan:
             {name: self.covariates[name][rows] for name in used},
         )
         options = relation.options.changed()
-        if any(hidden := [self.matches[i] for i in rows]):
+        hidden: list[Any] = [self.matches[i] for i in rows]
+        model: AnyModel = relation.model(self.catalog, used)
+        if relation.mixes(self.catalog, used):
+            # It learns anew for each set of planets left out, so a planet takes its fold with it.
+            fold = np.random.default_rng(0).permutation(len(self.catalog)) % _FOLDS
+            model = cpme.Mixture()
+            hidden = [np.flatnonzero(np.isin(fold, fold[list(own)])).tolist() for own in hidden]
+        if any(hidden):
             options["leave_out"] = hidden
-        model, train = relation.model(self.catalog, used), relation.training(self.catalog, used)
-        return (model, train, new), options
+        return (model, relation.training(self.catalog, used), new), options
 
     def _cautions(self) -> np.ndarray:
         """The ways in which each target is unlike the training planets, and why it may lack a K."""

@@ -106,6 +106,7 @@ def predict_radii(
     siblings: ArrayLike | None = None,
     catalog: Catalog | Source | None = None,
     mass_only: bool = False,
+    power_law: bool = False,
     confidence: float = 0.95,
     units: str = "earth",
     knots: Sequence[float] = MASS_KNOTS,
@@ -123,7 +124,9 @@ def predict_radii(
         minimum_mass: True where `mass` is M sin i, which the note then says.
         period: in days. It sharpens the interval of a planet that has an insolation.
         mass_only: use neither insolation, period nor siblings.
-        knots: where the power law breaks, always in Earth masses.
+        power_law: keep the power law where a `cpme.Mixture` would serve: for a planet with an
+            insolation, and a catalogue of 800 or more.
+        knots: where the power law breaks, always in Earth masses. Others imply `power_law`.
     """
     star = {"star_mass": star_mass, "star_teff": star_teff, "star_radius": star_radius}
     planet = {"name": name, "period": period, "minimum_mass": minimum_mass}
@@ -131,6 +134,7 @@ def predict_radii(
     found = _targets("mass", targets, read_weighed_targets, mass, mass_err, units, planet | star)
     options |= {"tails": tails, "by_region": by_region}
     relation = Relation.checked("mass", knots, confidence, options)
+    relation = relation._replace(mixture=not power_law and relation.knots == tuple(MASS_KNOTS))
     if not isinstance(catalog, Catalog):
         catalog = load_catalog(catalog)
     plan = Plan.of(found, catalog, relation, mass_only)

@@ -76,6 +76,8 @@ class PlanetPredictions(ABC):
             number = "" if len(self) == 1 else " for {:,}"
             uses = [_in_words(model) + number.format(count) for model, count in counts.items()]
             lines.append(f"Model: {'; '.join(uses)}.")
+        if any(relation.mixes(self.catalog, model.split("+")) for model in counts.index):
+            lines.append(f"With an insolation it is a mixture; see {spell(power_law=True)}.")
         if plan.lacking:
             cure = "the archive's PSCompPars table has them"
             if self.catalog.outdated:

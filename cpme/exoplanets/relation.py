@@ -2,6 +2,8 @@
 
 Each covariate shifts the power law by an amount that changes with the planet's size, because
 what heat or company says about a rocky planet is not what it says about a giant.
+
+A radius is predicted by a `Mixture` where that was measured to do better; see `Relation.mixes`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -25,6 +27,7 @@ TAILS, BY_REGION = "equal", False
 RIDGE = 5.0  # in planets' worth
 
 FEWEST_PLANETS = 100  # with a covariate, for it to be used
+FEWEST_FOR_MIXTURE = 800  # planets; it was cross-validated on 940
 _FEWEST_OF_A_KIND = 10  # with siblings, and without
 
 
@@ -70,6 +73,7 @@ class Relation(NamedTuple):
     knots: tuple[float, ...]
     confidence: float
     options: Options
+    mixture: bool = False  # whether one may take the place of the power law
 
     @classmethod
     def checked(
@@ -117,6 +121,19 @@ class Relation(NamedTuple):
                 "inside that range, or a wider catalogue."
             )
         return ""
+
+    def mixes(self, catalog: Catalog, covariates: Sequence[str]) -> bool:
+        """Whether a mixture serves targets with these covariates.
+
+        It ranks only about 200 planets, too few for more than 98%, and has no regions or methods.
+        """
+        return (
+            self.mixture
+            and "insolation" in covariates
+            and len(catalog) >= FEWEST_FOR_MIXTURE
+            and self.confidence <= 0.98
+            and not (self.options.by_region or self.options.method)
+        )
 
     def model(self, catalog: Catalog, covariates: Sequence[str]) -> "Model":
         """The model whose first x is the given quantity, and whose others are these covariates."""

@@ -6,6 +6,7 @@ import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 
+import cpme
 from cpme.errors import InputError
 from cpme.exoplanets import (
     KNOTS,
@@ -81,6 +82,51 @@ def test_a_radius_from_a_mass(catalog):
     columns = ["name", "mass", "radius", "radius_lower", "radius_upper", "note"]
     assert list(found.to_frame()) == columns
     assert ["minimum mass" in note for note in found.notes] == [False] * 4 + [True]
+
+
+@pytest.fixture
+def asked(monkeypatch):
+    """The model and the options of each call of `cpme.predict`."""
+    calls, predict = [], cpme.predict
+
+    def spy(model, *tables, **options):
+        calls.append((model, options))
+        return predict(model, *tables, **options)
+
+    monkeypatch.setattr(cpme, "predict", spy)
+    return calls
+
+
+def test_a_long_catalogue_and_an_insolation_get_the_mixture(asked):
+    frame = made_up_systems(800)
+    catalog, radii = load_catalog(frame), np.array([1.2, 2.0, 5.0])
+    known = {"mass": true_mass(radii), "mass_err": 0.1 * true_mass(radii), "insolation": 150}
+    found = predict_radii(**known, siblings=False, catalog=catalog)
+    assert asked.pop()[0] == cpme.Mixture() and "mixture" in found.summary()
+    assert_allclose(found.radius, radii, rtol=0.1)
+    for other in (
+        {"power_law": True},
+        {"knots": (4.4, 20, 127)},
+        {"by_region": True},
+        {"confidence": 0.99},
+        {"insolation": None},
+        {"catalog": frame[1:]},
+    ):
+        assert "mixture" not in predict_radii(**{**known, "catalog": catalog, **other}).summary()
+        assert isinstance(asked.pop()[0], cpme.Model)
+
+
+@pytest.mark.exhaustive
+def test_the_mixture_is_learned_without_the_target_but_only_ten_times(asked):
+    frame = made_up_systems(800)
+    together = predict_radii(frame[300:340], catalog=frame)
+    hidden = asked[0][1]["leave_out"]
+    assert all(300 + i in rows and len(rows) == 80 for i, rows in enumerate(hidden))
+    assert len(set(map(tuple, hidden))) <= 10
+    changed = frame.copy()
+    changed.loc[307, ["pl_rade", "pl_radeerr1", "pl_radeerr2"]] *= 1.5
+    alone = predict_radii(frame.loc[[307]], catalog=changed)
+    assert_allclose(alone.radius_upper, together.radius_upper[7], rtol=1e-9)
 
 
 @pytest.mark.exhaustive
