@@ -47,7 +47,8 @@ def measure(objects: int, rows: int | tuple[int, int], tables: int, seed: int) -
                 cpme.predict(cpme.Model(), data, new.replace(y=None), CONFIDENCE)
                 for data in (train, train.replace(object_id=None))
             )
-        found.append([named.contains(new.y), unnamed.contains(new.y), np.isinf(named.width)])
+        y = new.measured_y()
+        found.append([named.contains(y), unnamed.contains(y), np.isinf(named.width)])
     coverage, without, unbounded = np.mean(found, axis=2).T
     return {
         "objects": objects,

@@ -89,7 +89,8 @@ def along_x(
     replicates: int, seed: int, growing: tuple[str, ...] = ("both", "bars", "scatter")
 ) -> pd.DataFrame:
     """Coverage in each fifth of x, where the bars, the scatter or both grow tenfold along it."""
-    new_x, rows = np.linspace(0.25, 9.75, 20), []
+    new_x = np.linspace(0.25, 9.75, 20)
+    rows: list[dict] = []
     for grows, ratio in product(growing, (1, 2)):
         rng, covered = np.random.default_rng([seed, len(rows), 1]), []
 

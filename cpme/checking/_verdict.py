@@ -215,7 +215,7 @@ def _on_choice(report: CheckReport) -> str:
 
 
 def _on_pieces(report: CheckReport) -> str:
-    if "length" not in report.points:
+    if "pieces" not in report.points or report.points["pieces"].max() < 2:
         return ""
     whole, parted = report.table.iloc[0], report.points.assign(parted=report.points["pieces"] > 1)
     return (

@@ -32,7 +32,7 @@ class Cells(NamedTuple):
     levels: tuple[Levels | None, ...] | None = None  # for each column, what its codes stand for
 
 
-def refuse_rows(bad: NDArray[np.bool_], problem: str, cure: str) -> None:
+def refuse_rows(bad: NDArray[np.bool_] | np.bool_, problem: str, cure: str) -> None:
     """Raise, naming the rows, if any cell of `bad` is set."""
     if bad.any():
         rows = np.flatnonzero(np.atleast_1d(bad).reshape(len(np.atleast_1d(bad)), -1).any(axis=1))

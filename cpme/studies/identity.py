@@ -109,7 +109,7 @@ def _sums(scenario: Scenario, seed: int) -> list[float]:
     for sample in scenario.draw(seed, 0):
         data, *truths = sample
         # Format 1 knew none of these, so they add sums only where they are present.
-        newer = [v for v in (data.limit, data.weight, sample.y_hidden) if v is not None]
+        newer: list[Any] = [v for v in (data.limit, data.weight, sample.y_hidden) if v is not None]
         if data.object_id is not None:
             newer.append(object_numbers(data))
         for values in (data.x, data.y, data.x_err, data.y_err, data.corr, *truths, *newer):

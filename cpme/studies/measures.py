@@ -137,8 +137,12 @@ class PValues(_Measure):
             p = by_region = cpme.p_values(*arguments, **options | self.changed())
             if train.group is not None or np.ptp(np.concatenate(regions)):
                 by_region = cpme.p_values(*arguments, by_region=True, **options | self.changed())
-        found = {"p": p[:, 0], "p_by_region": by_region[:, 0], "region": regions[0] + 1}
-        row = self.blank | found | {"refused": False, "note": " ".join(dict.fromkeys(warned))}
+        row: dict[str, Any] = self.blank | {
+            "p": p[:, 0],
+            "p_by_region": by_region[:, 0],
+            "region": regions[0] + 1,
+        }
+        row |= {"refused": False, "note": " ".join(dict.fromkeys(warned))}
         return {name: np.broadcast_to(values, (1, len(new))) for name, values in row.items()}
 
     def _in_one_batch(self, draws: Sequence[Replicate], **options: Any) -> Columns:

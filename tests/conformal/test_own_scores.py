@@ -60,3 +60,13 @@ def test_the_exact_test_sees_a_score_that_knows_the_new_point():
     check_validity(cpme.Model(score=Residual()), TRAIN)
     with pytest.raises(AssertionError, match="Coverage is not guaranteed"):
         check_validity(cpme.Model(score=Lopsided()), TRAIN)
+
+
+@pytest.mark.exhaustive
+def test_a_score_with_no_spread_has_bounded_sets_for_a_y_of_any_size():
+    unit = 1e10
+    model, train = cpme.Model(score=Residual()), cpme.Data(TRAIN.x, TRAIN.y)
+    plain, scaled = (
+        cpme.predict(model, train.replace(y=k * train.y), cpme.Data(NEW.x), 0.8) for k in (1, unit)
+    )
+    assert_allclose(np.array(scaled.pieces) / unit, plain.pieces, atol=1e-4)

@@ -175,6 +175,8 @@ class Method(Ranker):
         """The crossings of some new points, by a search over candidates."""
         centre, spread, _ = self.forecast
         self.seen.searched[points] = True
+        if not self.score.overrides("spread"):  # whose default of 1 says nothing of the unit of y
+            spread = spread * (np.std(self.problem.train.y) or 1)
 
         def gaps(point: Index, position: Floats) -> Floats:
             tally = self.tally(point, centre[point] + spread[point] * position)
