@@ -18,8 +18,10 @@ from cpme.models._columns import Columns, folds
 from cpme.models._members import Member, Table
 from cpme.models._normals import Index, Normals, blocks
 from cpme.models._search import Fitter, search, stacked
+from cpme.models._widening import Widening, bar_size
 
 _MOST_ROWS = 20_000  # to learn from; any more are ranked
+_MOST_FOR_WIDENING = 2000
 _LEAST_WEIGHT = 0.03
 _UNSETTLED = 0.05  # a gain of log likelihood, for a row in the last step
 
@@ -56,8 +58,8 @@ class Mixture(Learned):
     ) -> "Ensemble":
         columns, y = Columns.of(data), data.measured_y()
         failed = Ensemble(self, "failed", columns, (), np.zeros(0))
-        detected = y if data.limit is None else y[data.limit == 0]
-        if len(np.unique(detected)) < 2 or len(np.unique(folds(data, seed))) < 2:
+        is_detected = np.full(len(y), True) if data.limit is None else data.limit == 0
+        if len(np.unique(y[is_detected])) < 2 or len(np.unique(folds(data, seed))) < 2:
             return failed
         try:
             with np.errstate(all="ignore"):
@@ -71,7 +73,11 @@ class Mixture(Learned):
         kept = np.flatnonzero(weights >= _LEAST_WEIGHT)
         status = "converged" if trials[weights.argmax()].gain < _UNSETTLED else "max_iter"
         members = tuple(trials[i].member for i in kept)
-        return Ensemble(self, status, columns, members, weights[kept] / weights[kept].sum())
+        found = Ensemble(self, status, columns, members, weights[kept] / weights[kept].sum())
+        rows = np.flatnonzero(is_detected)
+        rows = rows[:: 1 + len(rows) // _MOST_FOR_WIDENING]
+        law = found.held_out_law(data[rows], fitter.fold[rows])
+        return replace(found, widening=Widening.fit(bar_size(columns, data[rows]), law, y[rows]))
 
 
 def _for_fitting(executor: Executor) -> Executor:
@@ -89,6 +95,7 @@ class Ensemble(Forecaster):
     columns: Columns
     members: tuple[Member, ...]
     weights: Floats
+    widening: Widening = Widening()  # noqa: RUF009
 
     def law(self, data: Data) -> Normals:
         return self._law(data)
@@ -114,5 +121,6 @@ class Ensemble(Forecaster):
                 for law, weight in zip(laws, self.weights, strict=True)
             ]
             law = Normals(*map(np.hstack, zip(*laws, strict=True))).compacted()
-            found.append((law.weight, centre + scale * law.mean, scale * law.sd))
+            sd = law.sd * self.widening.of_sd(bar_size(self.columns, data[some], true))
+            found.append((law.weight, centre + scale * law.mean, scale * sd))
         return Normals(*map(np.vstack, zip(*found, strict=True)))

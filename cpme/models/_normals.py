@@ -73,11 +73,8 @@ class Normals(NamedTuple):
         return self._each(lambda law, at: law._log_density(at)[0], y)
 
     def usual_log_density(self) -> Floats:
-        """The mean log density one standard deviation from each component: nearly -entropy."""
-        if not self.is_standard:
-            return np.zeros(len(self.mean))
-        at = self.log_density(np.hstack([self.mean - self.sd, self.mean + self.sd]))
-        return (np.tile(self.weight, 2) * at).sum(axis=1) / 2
+        """The greatest log density at a component's mean, which is nearly that of the mode."""
+        return self.log_density(self.mean).max(axis=1)
 
     def above(self, log_level: ArrayLike) -> tuple[Index, Floats, Floats]:
         """The pieces where `log_density` is at least the level: their rows, starts and ends.

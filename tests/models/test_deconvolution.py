@@ -1,5 +1,7 @@
 """The mixture's equations, against a slow version and a planted answer."""
 
+from dataclasses import replace
+
 import jax
 import numpy as np
 import pytest
@@ -10,6 +12,7 @@ from cpme._backend.executor import Executor
 from cpme.models import _deconvolution as equations
 from cpme.models._columns import Columns
 from cpme.models._search import Fitter
+from cpme.models._widening import Widening
 from tests import numpy_mixture
 from tests.models.samples import censored, kink, noisy
 
@@ -68,7 +71,7 @@ def test_the_law_of_y_matches_the_slow_one():
 def test_a_forecaster_matches_the_slow_law_in_the_users_units():
     data = noisy(kink, 200, d=2, x_bars=(0.3, 0.4), y_bars=(0.2, 0.25))
     data = data.replace(corr=[0.3, -0.4], x_corr=[[1, 0.2], [0.2, 1]], y=data.y + data.x[:, 1])
-    learned = cpme.Mixture(components=2).learn(data, 0)
+    learned = replace(cpme.Mixture(components=2).learn(data, 0), widening=Widening())
     new = data[:5].replace(x_err=[0.31, 0.36], y_err=0.22)  # none larger than is usual
     centre, scale = learned.columns.centre, learned.columns.scale
     corr = np.array([[1, 0.2, 0.3], [0.2, 1, -0.4], [0.3, -0.4, 1]])

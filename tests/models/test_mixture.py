@@ -78,6 +78,16 @@ def test_a_larger_bar_than_any_in_training_counts_in_full():
     assert_allclose(spread, [0.15, 1.2 * np.hypot(0.15, 0.7 * 0.4), np.hypot(0.15, 0.6)], rtol=0.12)
 
 
+def test_bars_that_are_far_too_large_still_mark_the_worst_rows():
+    data = noisy(line, 1500, x_bars=(0, 0), y_bars=(0.02, 0.3), scatter=0.1)
+    found = cpme.Mixture(components=1).learn(data.replace(y_err=10 * data.y_err[0]), 0)
+    assert found.members[found.weights.argmax()].trust == 0
+    new = cpme.Data([[0.2]] * 2, x_err=0, y_err=[0.9, 2.7])
+    small, large = found.law(new).spread()
+    assert_allclose(large / small, 2.7 / 1.6, rtol=0.05)  # at most as the bar, above its median
+    assert np.ptp(found.true_law(new).spread()) == 0
+
+
 def test_limits_are_not_taken_for_values():
     x = np.array([[-1.5], [1.0]])  # the first lies 0.65 below the limit
     found = MIXTURE.learn(censored(noisy(line, 400), 2.6), 0).law(cpme.Data(x, None, 0.05, 0.1))
