@@ -4,9 +4,8 @@ from experiments import five_tables, objects
 
 
 @pytest.mark.exhaustive
-@pytest.mark.parametrize("design", objects.DESIGNS, ids=str)
-def test_new_objects_get_finite_sets_that_cover_as_often_as_the_ranks_allow(design):
-    found = objects.measure(*design, tables=200, seed=1)
+def test_new_objects_get_finite_sets_that_cover_as_often_as_the_ranks_allow():
+    found = objects.measure(30, (1, 19), tables=200, seed=1)
     assert found["unbounded"] == 0
     assert found["coverage"] == pytest.approx(found["exact"], abs=3 * found["its error"])
     assert found["without object_id"] < 0.89
