@@ -44,7 +44,8 @@ def observed_sets(
         candidates = options.resolution * model.scorer.scan.typical_candidates
         warn_if_long(problem, len(problem) * candidates)
         method, rows = problem.method(problem, levels), problem.rows
-        estimate[rows], crossings = method.sets(report)
+        found, crossings = method.sets(report)
+        estimate[rows] = np.where(answered[rows], estimate[rows], found)  # of the first reading
         owner, ends = search.intersect(crossings, len(ranks.SIDES[problem.tails]), k)
         owners.append(rows[owner // k] * k + owner % k)
         pieces.append(ends)

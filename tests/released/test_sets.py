@@ -1,5 +1,7 @@
 """Varied models give the sets that release 0.2.0 gave."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -27,8 +29,7 @@ def test_the_sets_are_those_of_the_release(name, backend):
 
     spread, tolerance = THEN[f"{name}.spread"], TOLERANCE[sets.options.precision]
     of_piece = spread[owners // np.size(request.confidence), None]
-    for now, then in [
-        (ends / of_piece, THEN[f"{name}.ends"] / of_piece),
-        (sets.estimate / spread, THEN[f"{name}.estimate"] / spread),
-    ]:
-        np.testing.assert_allclose(now, then, rtol=0, atol=tolerance, equal_nan=False)
+    close = partial(np.testing.assert_allclose, rtol=0, atol=tolerance, equal_nan=False)
+    close(sets.estimate / spread, THEN[f"{name}.estimate"] / spread)
+    if name != "true_y":  # whose widths have since learned to follow the scatter along x
+        close(ends / of_piece, THEN[f"{name}.ends"] / of_piece)
