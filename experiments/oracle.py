@@ -90,8 +90,9 @@ def on_relation(relation: Relation, folder: Path, seeds: Sequence[int]) -> dict[
         for train, new in islice(
             splits(relation.name, data, seed), 1 if len(data) > LARGE else None
         ):
+            y = new.measured_y()
             line, auto = (
-                cpme.predict(model, train, new, CONFIDENCE, seed=seed).interval_score(new.y)
+                cpme.predict(model, train, new, CONFIDENCE, seed=seed).interval_score(y)
                 for model in (cpme.Model(), cpme.Auto())
             )
             scores.append((line, auto))

@@ -11,6 +11,7 @@ import argparse
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -46,7 +47,7 @@ def folds(catalog: Catalog, repeats: int, seed: int = 0) -> Iterator[np.ndarray]
         yield from (fold == k for k in range(FOLDS))
 
 
-def with_cpme(train: Catalog, test: Catalog, wanted: str, alone: bool, **how: bool) -> np.ndarray:
+def with_cpme(train: Catalog, test: Catalog, wanted: str, alone: bool, **how: Any) -> np.ndarray:
     given = GIVEN[wanted]
     known = {name: getattr(test, name) for name in (given, f"{given}_err", *EFFECTS[given])}
     predict = predict_masses if wanted == "mass" else partial(predict_radii, **how)

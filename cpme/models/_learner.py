@@ -1,6 +1,8 @@
 """Any regressor as the mean, with the error bars carried through it."""
 
 import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -68,7 +70,7 @@ class Learner(Learned):
                 f"Learner has {len(data)} training row(s) to fit its estimator to, and needs those "
                 "of two objects or more. Add rows, or give a fitted estimator and prefit=True."
             )
-        limit = np.zeros(len(data)) if data.limit is None else data.limit
+        limit = np.zeros(len(data)) if data.limit is None else data.limit.astype(float)
         rounds, filled = _ROUNDS if limit.any() else 1, y
         sd = _filled_bars(columns, data)
         mean, variance = np.zeros((2, len(data)))
@@ -99,7 +101,8 @@ class Learner(Learned):
             estimator.set_params(**dict.fromkeys(states, seed % 2**32))
         else:
             estimator = copy.deepcopy(self.estimator)
-        estimator.fit(self._table(data, data.covariates), y.copy())
+        with _naming_gaps(data):
+            estimator.fit(self._table(data, data.covariates), y.copy())
         return estimator
 
     def _table(self, data: Data, x: Floats) -> Any:
@@ -124,7 +127,7 @@ class Learner(Learned):
         """
 
         def at(x: Floats) -> Floats:
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), _naming_gaps(data):
                 found = getattr(estimator, "predict", estimator)(self._table(data, x))
             if np.size(found) != len(x):
                 raise InputError(
@@ -154,6 +157,23 @@ class Learner(Learned):
             corr = correlations(data[some])
             bends[some] += np.einsum("na,nab,nb->n", effects[some], corr, effects[some])
         return mean, np.maximum(bends, 0)
+
+
+@contextmanager
+def _naming_gaps(data: Data) -> Iterator[None]:
+    """Explain an estimator's refusal of an x that has gaps."""
+    try:
+        yield
+    except ValueError as error:
+        gaps = np.isnan(data.covariates).any(axis=0)
+        if not gaps.any():
+            raise
+        names = [str(data.columns[j] or j) for j in np.flatnonzero(gaps)]
+        raise InputError(
+            f"x has gaps in {name_rows(names, 'column')}, and the estimator refused it: "
+            f"{str(error).partition(chr(10))[0]} Put an imputer before it in a Pipeline, or use "
+            "Mixture, which takes gaps."
+        ) from error
 
 
 def _filled_bars(columns: Columns, data: Data) -> Floats:

@@ -106,7 +106,8 @@ class Normals(NamedTuple):
         cell += (_KEPT + _MERGED) * np.arange(n)[:, None]
 
         def total(values: Floats | float) -> Floats:
-            return np.bincount(cell.ravel(), (self.weight * values).ravel(), n * (_KEPT + _MERGED))
+            weighted = (self.weight * values).ravel()
+            return np.asarray(np.bincount(cell.ravel(), weighted, n * (_KEPT + _MERGED)), float)
 
         weight = total(1.0) + 1e-30  # an empty cell gets the mean and spread of its row
         middle = total(mean) / weight

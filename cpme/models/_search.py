@@ -196,7 +196,7 @@ def _best_view(fitter: Fitter, size: int) -> tuple[Fitter, list[Fitter]]:
             fitter.table.gaps[j] |= (hidden := ~fitter.table.gaps[j])
             losses.append(trial.merit - fitter.judged(trial.member).merit)
             fitter.table.gaps[j] &= ~hidden
-        idle = min(np.count_nonzero(np.less(losses, _CLEARLY / 3)), len(kept) - 1)
+        idle = min(sum(loss < _CLEARLY / 3 for loss in losses), len(kept) - 1)
         # Two columns that say the same both look idle, so failing all, half are tried.
         fewer = (
             view(replace(fitter.columns, kept=np.delete(kept, np.argsort(losses)[:count])))

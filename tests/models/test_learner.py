@@ -88,6 +88,16 @@ def test_a_fitted_estimator_gets_its_own_columns_and_labels():
     assert prefit(Named(), data).centre().tolist() == [12, 3]
 
 
+def test_an_estimator_that_takes_no_gaps_is_explained():
+    model = cpme.Learner(pytest.importorskip("sklearn.linear_model").LinearRegression())
+    data = noisy(line, 30, d=2)
+    table = pd.DataFrame(data.x, columns=["u", "v"])
+    whole, gappy = cpme.Data(table, data.y), cpme.Data(table.assign(v=np.nan), data.y)
+    for train, new in ((gappy, whole), (whole, gappy)):
+        with pytest.raises(cpme.InputError, match=r"gaps in column v, .*NaN.* imputer"):
+            model.learn(train, 0).law(new)
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
