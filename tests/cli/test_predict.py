@@ -48,7 +48,8 @@ def test_rows_with_and_without_bars_are_predicted_together(cli, tables):
     train, new = (frame.copy() for frame in tables)
     train.loc[::4, ["up", "down"]] = train.loc[1::9, "dx"] = np.nan
     new.loc[[1, 4, 5], ["up", "down"]] = new.loc[2, "dx"] = np.nan
-    sets = cpme.predict(LINE, logged(train), logged(new))
+    unmeasured = logged(new).replace(y=np.log10(new.y).where(~new.index.isin([4, 5])))
+    sets = cpme.predict(LINE, logged(train), unmeasured)
     save(train, "train.csv")
     save(new.assign(y=new.y.where(~new.index.isin([4, 5]), [np.nan] * 5 + [-1] * 5)), "new.csv")
     result = cli(*USUAL)

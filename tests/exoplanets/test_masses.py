@@ -48,7 +48,10 @@ def test_a_target_never_trains_its_own_interval():
         **{**planet, "radius": [planet["radius"]] * 2}, name=["mock 7b", "other"], catalog=frame
     )
     without = predict_masses(**planet, catalog=frame.drop(7))
-    assert_allclose(ends(both)[:, 0], ends(without)[:, 0], rtol=1e-9)
+    assert_allclose(both.mass[0], without.mass[0], rtol=1e-9)
+    # The row is masked in one job and absent from the other, and each takes the short cut.
+    found, expected = np.log(ends(both)[:, 0]), np.log(ends(without)[:, 0])
+    assert_allclose(found, expected, rtol=0, atol=0.001 * np.ptp(expected) / 4)
     assert both.mass[1] < 0.95 * both.mass[0]
     assert list(both.in_catalog) == [True, False]
     assert "without catalogue planet Mock-7 b" in both.notes[0]

@@ -3,6 +3,8 @@ import pytest
 from cpme.cli.training import load_training
 from experiments.scaling_relations import RELATIONS, cross_validate, describe
 
+pytestmark = pytest.mark.filterwarnings("ignore:left out:cpme.CpmeWarning")
+
 
 def test_the_rows_of_each_table(data_dir):
     sizes = [len(load_training(data_dir / one.file, one.flags).data) for one in RELATIONS]

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,7 +13,6 @@ from numpy.testing import assert_allclose
 import cpme
 from cpme import kernels
 from cpme.fitting._frame import Frame
-from cpme.kernels import _scores as scores
 from cpme.kernels import paper
 from cpme.kernels.rows import Rows
 from tests import numpy_loop
@@ -61,7 +61,8 @@ def test_deleted_scores_and_latent_x(frame):
             s = paper.settle(design, solution.beta, solution.floor, point, (None,)).s
             return kernels.locate(design, solution.beta, point, s).x[0]
 
-        fits = scores.deleted_fits(design, points, np.arange(len(DATA)), SETTINGS)
+        rows, every = Rows.of(design, points, shared=True), jnp.arange(len(DATA))
+        fits = SETTINGS.scorer.deleted_fits(design, rows, every, SETTINGS)
         return kernels.refit_scores(design, points, SETTINGS, 16), jax.vmap(latent)(fits, points)
 
     scored, latent = deleted(frame.design, frame.points(DATA))
