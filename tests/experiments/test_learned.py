@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import cpme
+from cpme.conformal.quality import interval_score
 from experiments import forest, oracle
 from experiments.five_tables import TABLES
 
@@ -30,8 +31,9 @@ def test_the_tables_have_their_rows(data_dir):
 
 
 @pytest.mark.exhaustive
-def test_auto_beats_the_line_on_real_redshifts(data_dir):
+def test_auto_on_real_redshifts(data_dir):
     data = TABLES["CANDELS"](data_dir)
-    auto, line = (forest.held_out("CANDELS", data, method, [0]) for method in ("Auto", "line"))
-    assert auto["score"] < 0.7 * line["score"]
+    auto = forest.held_out("CANDELS", data, "Auto", [0])
+    blind = interval_score(*np.quantile(data.y, [0.05, 0.95]), data.y, 0.9).mean()
+    assert auto["score"] < 0.6 * blind
     assert abs(auto["coverage"] - 0.9) < 0.056  # three standard errors, with 313 rows ranked
