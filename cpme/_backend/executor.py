@@ -129,8 +129,9 @@ class Executor:
         Every width is compiled anew. So a CPU keeps to one, and a GPU, whose widest batches are
         huge, takes a power of two that is no wider than the job.
         """
-        if self.is_eager:
-            return -(-lanes // -(-lanes // widest))
+        if self.is_eager:  # equal batches, and one for each thread if that leaves them any size
+            batches = max(-(-lanes // widest), min(self.threads, 8 * lanes // widest))
+            return -(-lanes // batches)
         return widest if self.is_cpu else min(widest, _power_of_two_within(lanes))
 
     def cast(self, tree: Tree) -> Tree:
