@@ -72,7 +72,7 @@ class Normals(NamedTuple):
         """The logarithm of the density at y."""
         return self._each(lambda law, at: law._log_density(at)[0], y)
 
-    def usual_log_density(self) -> Floats:
+    def peak_log_density(self) -> Floats:
         """The greatest log density at a component's mean, which is nearly that of the mode."""
         return self.log_density(self.mean).max(axis=1)
 

@@ -39,35 +39,40 @@ Ends = tuple[Index, Floats, Index]  # rows, places, and +1 where a set begins or
 class Scored(NamedTuple):
     """Some rows' laws, as scores of y: its normal score, or how far its log density falls short.
 
-    That is measured from each row's usual density. One level for all rows would give sets about a
+    That is measured from each row's peak density. One level for all rows would give sets about a
     tenth shorter, but only by covering the noisiest rows far less often.
     """
 
     normals: "Normals"
-    usual: Floats | None
+    peak: Floats | None
 
     @classmethod
     def of(cls, normals: "Normals", by_density: bool) -> "Scored":
-        return cls(normals, normals.usual_log_density() if by_density else None)
+        return cls(normals, normals.peak_log_density() if by_density else None)
 
     def take(self, rows: Any) -> "Scored":
-        return Scored(self.normals.take(rows), None if self.usual is None else self.usual[rows])
+        return Scored(self.normals.take(rows), None if self.peak is None else self.peak[rows])
 
     def scores(self, y: Floats) -> Floats:
         """For one y of each row, or several."""
-        if self.usual is None:
+        if self.peak is None:
             return self.normals.normal_score(y)
-        return (self.usual - self.normals.log_density(y).T).T
+        return ((self.peak - self.normals.log_density(y).T) / self._allowance()).T
+
+    def _allowance(self) -> Floats:
+        """A little more reach for a sharp mixture, where it costs less length."""
+        assert self.peak is not None
+        return np.exp(0.1 * self.peak * (self.normals.weight.shape[1] > 1))
 
     def within(self, side: float, reach: Floats) -> Ends:
         """The ends of each row's {y: side * score(y) <= reach}."""
-        if self.usual is None:
+        if self.peak is None:
             rows, finite = np.arange(len(reach)), np.isfinite(reach)
             end = self.normals.at_score(side * np.where(finite, reach, 0))
             end, far = np.where(finite, end, side * reach), np.full(len(rows), -side * np.inf)
             lower, upper = (far, end) if side > 0 else (end, far)
         else:
-            rows, lower, upper = self.normals.above(self.usual - reach)
+            rows, lower, upper = self.normals.above(self.peak - reach * self._allowance())
         return np.tile(rows, 2), np.r_[lower, upper], np.repeat([1, -1], len(rows))
 
 
