@@ -23,7 +23,7 @@ Backend = Literal["numpy", "jax"]
 Tree = TypeVar("Tree")  # arrays, or records of them
 
 _CPU_ELEMENTS = 2**16  # rows times fits in one batch: its arrays then stay in a core's cache
-_EAGER_ELEMENTS = 2**18  # more, to outweigh the time that Python takes for each operation
+_EAGER_ELEMENTS = 2**19  # more, to outweigh the time that Python takes for each operation
 _ARRAYS_PER_FIT = 48  # a generous count of the arrays of one row's worth that a fit keeps alive
 _MOST_CORES = 8
 
