@@ -62,7 +62,7 @@ def test_large_jobs_gpus_and_declared_loops_are_compiled():
 
 
 def test_a_long_loop_is_compiled_from_some_call_on():
-    backends = [route().backend for _ in range(1000)]
+    backends = [route().backend for _ in range(2000)]
     assert backends[:20] == 20 * ["numpy"] and backends[-1] == "jax"
     assert backends == sorted(backends, reverse=True)
     assert route(rows=90).backend == "numpy"

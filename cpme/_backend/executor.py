@@ -194,6 +194,11 @@ class Executor:
                     compiled.set()
                 return jax.tree.map(lambda field: np.asarray(field)[: total - start], result)
 
+        if self.is_eager and width == total:  # a thread would only cost time
+            result = work(0)
+            if progress is not None:
+                progress(total, total)
+            return jax.tree.map(np.array, result)
         starts, parts = range(0, total, width), []
         pool = ThreadPoolExecutor(self.threads)
         try:

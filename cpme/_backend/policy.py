@@ -42,7 +42,6 @@ class Thresholds:
     worth_compiling: float = 1e10  # the work that NumPy does while XLA compiles
     saved_on_fits: float = 0.45  # the share of the time that compiled code saves on a CPU
     saved_on_short_cuts: float = 0.2
-    foresight: float = 3.0  # work that has been asked for is expected this many times again
 
 
 THRESHOLDS = Thresholds()
@@ -90,7 +89,7 @@ def choose(job: Job, options: Options, executor: Executor) -> Route:
     shape = job.method, bucket(job.rows), job.covariates, job.coefficients, short_cut
     share = THRESHOLDS.saved_on_fits if short_cut == "none" else THRESHOLDS.saved_on_short_cuts
     work = _work(job, short_cut)
-    expected = share * (work + THRESHOLDS.foresight * _WORK_SO_FAR[shape])
+    expected = share * (work + _WORK_SO_FAR[shape])
     if not can_be_eager or is_repeated() or expected > THRESHOLDS.worth_compiling:
         return Route("jax", short_cut)
     _WORK_SO_FAR[shape] += int(work)
