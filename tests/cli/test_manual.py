@@ -71,6 +71,7 @@ def test_a_command_runs(page, words, fetch, cli):
     assert result.status == 0, result.err
 
 
+@pytest.mark.exhaustive
 def test_python_on_real_tables_runs(fetch):
     examples = [block.text for _, block in BLOCKS if block.language == "py"]
     assert examples

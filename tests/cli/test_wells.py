@@ -62,6 +62,7 @@ def test_lost_and_footnoted_samples_are_no_limits(predict, wells, form, flags):
     assert "left out 4 unusable rows" in result.err
 
 
+@pytest.mark.exhaustive
 def test_a_check_trusts_neither_dropped_non_detections_nor_an_inverted_flag(cli, wells):
     wells.assign(detected=1 - wells.below, nd=wells.arsenic.mask(wells.below, "ND")).to_csv("t.csv")
     dropped = cli("check", "t.csv", *WELLS, "--y", "nd", "-o", "report")

@@ -30,6 +30,7 @@ def assert_near(shares, low, high):
 
 @pytest.mark.parametrize("model", MODELS, ids=["pooled", "paper"])
 @pytest.mark.parametrize(("by_region", "fewest"), [(False, 25), (True, 8)])
+@pytest.mark.exhaustive
 def test_split(model, by_region, fewest):
     assert_near(
         coverages(model, 300, 60, method="split", by_region=by_region), 0.8, 0.8 + 1 / fewest
@@ -37,6 +38,7 @@ def test_split(model, by_region, fewest):
 
 
 @pytest.mark.parametrize("model", MODELS, ids=["pooled", "paper"])
+@pytest.mark.exhaustive
 def test_jackknife(model):
     # Only 60% is proven, but a stable fit comes close to the nominal level.
     assert_near(coverages(model, 200, 60, method="jackknife+"), 0.78, 0.85)

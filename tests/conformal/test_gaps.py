@@ -63,6 +63,7 @@ def test_any_pattern_of_gaps(model, method):
     "method", ["leverage", pytest.param("refit", marks=pytest.mark.exhaustive)]
 )
 @pytest.mark.parametrize(("degree", "precision"), [(2, "float64"), (1, "float32")])
+@pytest.mark.exhaustive
 def test_far_off_x(degree, precision, method):
     model = cpme.Model(cpme.Spline(degree=degree))
     for seed, x in enumerate([30, 100, 300, 1e3, 3e3, -3e3, 1e4, 1e5] * 2):

@@ -131,6 +131,7 @@ def test_a_long_table_is_expanded(seeds, searched, monkeypatch):
     assert sum(left) < 16 * len(seeds)
 
 
+@pytest.mark.exhaustive
 def test_a_long_table_whose_fit_converges_slowly_keeps_the_short_cut(data_dir, searched):
     plane = limits.real_tables(data_dir)["fundamental plane"]
     bounds = limits.censored(plane, 0.2, np.random.default_rng(0))

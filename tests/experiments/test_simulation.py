@@ -22,6 +22,7 @@ def finished(tmp_path_factory):
     return out, figures
 
 
+@pytest.mark.exhaustive
 def test_coverage_table(finished):
     table = pd.read_csv(finished[0] / "coverage.csv")
     keys = ["score", "errors", "tau1", "by_region", "region", "nominal"]
@@ -42,6 +43,7 @@ def test_coverage_table(finished):
     np.testing.assert_allclose(hits[:, 1:].sum(axis=1), hits[:, 0])
 
 
+@pytest.mark.exhaustive
 def test_set_table(finished):
     sets = pd.read_csv(finished[0] / "sets.csv").set_index(["method", "errors", "tau1"])
     assert len(sets) == 3 * 6 and (sets["n"] == 2 * 19).all()
@@ -51,6 +53,7 @@ def test_set_table(finished):
     )
 
 
+@pytest.mark.exhaustive
 def test_figures(finished, tmp_path):
     figures = finished[1]
     regions = {f"coverage_region{k}_{pool}_scores" for k in "123" for pool in ("all", "own")}
@@ -67,6 +70,7 @@ def test_figures(finished, tmp_path):
     assert imread(tmp_path / "sets.png").std() > 0
 
 
+@pytest.mark.exhaustive
 def test_another_configuration_is_refused(finished, capsys):
     assert simulation.main(["--out", str(finished[0]), *SMALL, "--y-power", "1"]) == 2
     assert "y_power was 2.0 and is now 1.0" in capsys.readouterr().err

@@ -79,6 +79,7 @@ def test_learning_knots():
     assert_lowers(knots.descend, (np.zeros(2, "float32"), points, np.int32(5), 1), "float32")
 
 
+@pytest.mark.exhaustive
 def test_every_search_for_the_latent_x(monkeypatch):
     class Lowered(Exception):
         pass

@@ -89,6 +89,7 @@ def loss(points, found):
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.exhaustive
 def test_agrees_with_the_full_search_and_a_grid(name):
     design = kernels.Design((TERMS[name],), np.eye(1 + TERMS[name].size))
     beta, points = hard_cases(design)

@@ -26,6 +26,7 @@ def results_of(study, folder):
     return load(folder)
 
 
+@pytest.mark.exhaustive
 def test_stored_values_are_those_of_direct_calls(model, tmp_path):
     measures = [
         PValues("pooled", model),

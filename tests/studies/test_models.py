@@ -71,6 +71,7 @@ estimator = {class = "sklearn.linear_model:Ridge", alpha = 0.25}
 """
 
 
+@pytest.mark.exhaustive
 def test_a_file_names_each_kind_and_a_changed_estimator_is_another_study(tmp_path):
     pytest.importorskip("sklearn")
     path = tmp_path / "s.toml"

@@ -85,6 +85,7 @@ def test_three_shards(home, tmp_path, capsys, indices):
     assert_same_results(home, tmp_path)
 
 
+@pytest.mark.exhaustive
 def test_killed_and_resumed(home, tmp_path, capsys):
     out, stall_file = tmp_path / "out", tmp_path / "stalled"
     with python(home, stall_file, "-m", "cpme.studies", home / "study.toml", "--out", out) as job:

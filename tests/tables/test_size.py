@@ -205,6 +205,7 @@ def outcomes(tmp_path_factory):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
 @pytest.mark.parametrize("name", FILES)
+@pytest.mark.exhaustive
 def test_a_file_that_expands_is_read_or_refused(outcomes, name):
     expected = FILES[name][1]
     assert outcomes[name] == expected if isinstance(expected, int) else expected in outcomes[name]
