@@ -15,6 +15,7 @@ if version("jaxlib").startswith("0.10."):  # XLA aborts on a flag that it does n
 os.environ.setdefault("XLA_FLAGS", FLAGS)
 
 ROOT = Path(__file__).parent.parent
+collect_ignore = ["released/record.py"]  # a script, which needs the tools of the manual
 # Single cases of a parametrised test that also wait for --exhaustive.
 SLOW_CASES = {
     "test_examples_run[tutorial-study.md]",
